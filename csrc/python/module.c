@@ -1,0 +1,50 @@
+/* The module ncg._core. */
+#define NCG_IMPORTS_NUMPY
+#include "python/api.h"
+
+#include "vec/isa.h"
+
+static PyObject *instruction_sets(PyObject *module, PyObject *unused) {
+    (void)module;
+    (void)unused;
+    PyObject *available = PyDict_New();
+    for (int isa = 0; available && isa < NCG_ISA_COUNT; isa++) {
+        if (ncg_isa_available(isa)) {
+            PyObject *number = PyLong_FromLong(isa);
+            if (!number || PyDict_SetItemString(available, ncg_isa_name(isa), number) < 0) {
+                Py_CLEAR(available);
+            }
+            Py_XDECREF(number);
+        }
+    }
+    return available;
+}
+
+static int execute(PyObject *module) {
+    import_array1(-1);
+#ifdef _OPENMP
+    return PyModule_AddObjectRef(module, "HAS_THREADS", Py_True);
+#else
+    return PyModule_AddObjectRef(module, "HAS_THREADS", Py_False);
+#endif
+}
+
+static PyMethodDef functions[] = {
+    {"instruction_sets", instruction_sets, METH_NOARGS,
+     "The instruction sets that this processor runs, by name, slowest first."},
+    {NULL, NULL, 0, NULL},
+};
+
+static PyModuleDef_Slot slots[] = {{Py_mod_exec, execute}, {0, NULL}};
+
+static PyModuleDef definition = {
+    .m_base = PyModuleDef_HEAD_INIT,
+    .m_name = "ncg._core",
+    .m_doc = "The C solvers behind ncg. Private.",
+    .m_methods = functions,
+    .m_slots = slots,
+};
+
+PyMODINIT_FUNC PyInit__core(void) {
+    return PyModuleDef_Init(&definition);
+}

@@ -1,0 +1,3 @@
+HAS_THREADS: bool
+
+def instruction_sets() -> dict[str, int]: ...

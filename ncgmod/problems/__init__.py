@@ -1,0 +1,1 @@
+"""Test problems with exact derivatives and known minima."""
