@@ -1,0 +1,98 @@
+"""The peers and ncg behind one signature."""
+
+import ast
+import functools
+import hashlib
+import importlib.metadata
+from pathlib import Path
+from typing import Any
+
+from .judge import BUDGET, GTOL, Meter, Solve, Vector
+
+
+def _bounds(meter: Meter) -> Any:
+    from scipy.optimize import Bounds
+
+    return None if meter.problem.box is None else Bounds(*meter.problem.box)
+
+
+def _scipy(method: str, meter: Meter, x0: Vector, **options: float) -> tuple[Vector, str]:
+    from scipy.optimize import minimize
+
+    options |= {"gtol": GTOL, "maxiter": BUDGET}
+    result = minimize(
+        meter.f, x0, jac=meter.g, method=method, bounds=_bounds(meter), options=options
+    )
+    return result.x, result.message
+
+
+def _cg_descent(memory: int, meter: Meter, x0: Vector) -> tuple[Vector, str]:
+    import pycgdescent
+
+    def gradient(out: Vector, x: Vector) -> None:
+        out[:] = meter.g(x)
+
+    # It has no iteration limit, and a combined f and g would be charged just the same.
+    result = pycgdescent.minimize(meter.f, x0, jac=gradient, tol=GTOL, options={"memory": memory})
+    return result.x, result.message
+
+
+PEERS: dict[str, Solve] = {
+    "scipy-cg": functools.partial(_scipy, "CG"),
+    "scipy-lbfgsb": functools.partial(_scipy, "L-BFGS-B", ftol=0, maxfun=BUDGET),
+    "cgdescent-0": functools.partial(_cg_descent, 0),
+    "cgdescent-11": functools.partial(_cg_descent, 11),
+}
+
+
+def peers_for(problem_set: str) -> list[str]:
+    """The peers that can take a set's problems."""
+    return ["scipy-lbfgsb"] if problem_set == "bounded" else list(PEERS)
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return float(text) if text == "inf" else text
+
+
+def parse(spec: str) -> dict[str, Any]:
+    """The keywords of `ncg.minimize` in METHOD[:OPTION=VALUE,...][@LABEL]."""
+    method, _, settings = spec.partition("@")[0].partition(":")
+    options = {"method": method}
+    for setting in filter(None, settings.split(",")):
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise ValueError(f"expected OPTION=VALUE in {spec!r}, not {setting!r}")
+        options[name] = _literal(value)
+    return options
+
+
+def _ncg(options: dict[str, Any], meter: Meter, x0: Vector) -> tuple[Vector, str]:
+    import ncg
+
+    options = {"gtol": GTOL, "maxiter": BUDGET, "jac": meter.g} | options
+    if meter.problem.box is not None:
+        options["bounds"] = _bounds(meter)
+    result = ncg.minimize(meter.fg if options["jac"] is True else meter.f, x0, **options)
+    return result.x, str(result.reason)
+
+
+def solver(spec: str) -> Solve:
+    """A peer by its name, or ncg with the method and options of `parse`."""
+    return PEERS.get(spec) or functools.partial(_ncg, parse(spec))
+
+
+@functools.cache
+def version(spec: str) -> str:
+    """What a stored result must match to be reused: a peer's version, or a hash of our build."""
+    if spec in PEERS:
+        return importlib.metadata.version("scipy" if spec.startswith("scipy") else "pycgdescent")
+    import ncg
+
+    digest = hashlib.sha256()
+    for path in sorted(Path(ncg.__file__).parent.iterdir()):
+        if path.suffix in {".py", ".so", ".pyd"}:
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
