@@ -6,9 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
-MAXIMA = 8  # NCG_MAXIMA in csrc/vec/sweep.h
+from . import _core
 
 
 class PeerFailure(RuntimeError):
@@ -31,16 +29,9 @@ def _mpi_of(comm: Any) -> Any:
     return mpi
 
 
-def _combine(incoming: Any, accumulated: Any, _datatype: Any) -> None:
-    theirs, ours = np.frombuffer(incoming), np.frombuffer(accumulated)
-    with np.errstate(all="ignore"):
-        np.maximum(theirs[:MAXIMA], ours[:MAXIMA], out=ours[:MAXIMA])
-        ours[MAXIMA:] += theirs[MAXIMA:]
-
-
 @functools.cache
 def _operation(mpi: Any) -> Any:
-    return mpi.Op.Create(_combine, commute=True)
+    return mpi.Op.Create(_core.combine_totals, commute=True)
 
 
 @functools.cache
@@ -52,8 +43,8 @@ def _record(mpi: Any, size: int) -> Any:
 def reducer(comm: Any) -> Callable[[memoryview], None]:
     """A function that makes a buffer of doubles global, in place, with one ``Allreduce``.
 
-    The first `MAXIMA` are reduced by maximum and the rest by sum. MPI gives every rank the same
-    bits.
+    The first ``NCG_MAXIMA`` are reduced by maximum and the rest by sum. MPI gives every rank the
+    same bits.
     """
     mpi = _mpi_of(comm)
     operation = _operation(mpi)

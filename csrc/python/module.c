@@ -2,6 +2,7 @@
 #define NCG_IMPORTS_NUMPY
 #include "python/api.h"
 
+#include "python/linear.h"
 #include "vec/isa.h"
 
 static PyObject *instruction_sets(PyObject *module, PyObject *unused) {
@@ -32,6 +33,10 @@ static int execute(PyObject *module) {
 static PyMethodDef functions[] = {
     {"instruction_sets", instruction_sets, METH_NOARGS,
      "The instruction sets that this processor runs, by name, slowest first."},
+    {"solve_linear", (PyCFunction)(void (*)(void))ncg_py_solve_linear, METH_VARARGS | METH_KEYWORDS,
+     "Run conjugate gradients or conjugate directions on checked arguments."},
+    {"combine_totals", ncg_py_combine_totals, METH_VARARGS,
+     "Fold one rank's maxima and sums into another's, as an MPI operation."},
     {NULL, NULL, 0, NULL},
 };
 

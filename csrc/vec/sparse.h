@@ -1,0 +1,68 @@
+/* A square CSR matrix, and a faster layout of it.
+ *
+ * Each window of rows is laid out by itself: by diagonals if it has few, else in slices of rows of
+ * like length (SELL-C-sigma: Kreutzer, Hager, Wellein, Fehske and Bishop, 2014), else not at all.
+ * Every layout adds a row's terms in their CSR order, so the choice never changes a bit. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    NCG_WINDOW = 128, /* rows; divides NCG_BLOCK */
+    NCG_SLICE = 8,    /* rows */
+    NCG_SLICES = NCG_WINDOW / NCG_SLICE
+};
+
+typedef enum {
+    NCG_WINDOW_CSR,
+    NCG_WINDOW_DIAGONALS,
+    NCG_WINDOW_NEAR_SLICES, /* int16_t columns */
+    NCG_WINDOW_FAR_SLICES,  /* int32_t columns */
+    NCG_WINDOW_KINDS
+} ncg_window_kind;
+
+typedef struct {
+    int64_t offset;     /* column minus row */
+    const void *values; /* NCG_WINDOW of them; equal runs are stored once, so they stay in cache */
+} ncg_diagonal;
+
+/* The values follow this header, slice by slice and column by column. Then come their columns,
+ * counted from the window's first row. */
+typedef struct {
+    uint8_t rows[NCG_WINDOW]; /* longest first */
+    uint16_t widths[NCG_SLICES];
+} ncg_slices;
+
+typedef struct {
+    ncg_window_kind kind;
+    int count;        /* of diagonals, or of the slices' entries with their padding */
+    const void *data; /* ncg_diagonal[count] or ncg_slices */
+} ncg_window;
+
+/* The caller has checked that `starts` never falls and that `columns` are in range. */
+typedef struct {
+    int64_t rows;
+    const void *starts;
+    const void *columns;
+    const void *values;
+    bool long_indices; /* int64_t rather than int32_t */
+    bool single;
+    bool is_complex;
+    char *arena; /* room for the layout, aligned for doubles */
+    size_t arena_size;
+    size_t arena_used;
+    const ncg_window *windows;
+    int64_t window_count; /* later rows are read from the CSR arrays */
+} ncg_sparse;
+
+static inline int64_t ncg_index_at(const void *indices, int64_t i, bool long_indices) {
+    return long_indices ? ((const int64_t *)indices)[i] : ((const int32_t *)indices)[i];
+}
+
+/* Lays out as many windows of a real matrix as its arena holds. */
+void ncg_sparse_lay_out(ncg_sparse *matrix);
+
+/* About how many bytes of the matrix one product reads. */
+int64_t ncg_sparse_traffic(const ncg_sparse *matrix);
