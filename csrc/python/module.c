@@ -3,6 +3,7 @@
 #include "python/api.h"
 
 #include "python/linear.h"
+#include "python/run.h"
 #include "vec/isa.h"
 
 static PyObject *instruction_sets(PyObject *module, PyObject *unused) {
@@ -23,6 +24,12 @@ static PyObject *instruction_sets(PyObject *module, PyObject *unused) {
 
 static int execute(PyObject *module) {
     import_array1(-1);
+    PyObject *run_type = PyType_FromModuleAndSpec(module, &run_type_spec, NULL);
+    const int added = PyModule_AddObjectRef(module, "Run", run_type);
+    Py_XDECREF(run_type);
+    if (added < 0) {
+        return -1;
+    }
 #ifdef _OPENMP
     return PyModule_AddObjectRef(module, "HAS_THREADS", Py_True);
 #else
@@ -37,6 +44,10 @@ static PyMethodDef functions[] = {
      "Run conjugate gradients or conjugate directions on checked arguments."},
     {"combine_totals", ncg_py_combine_totals, METH_VARARGS,
      "Fold one rank's maxima and sums into another's, as an MPI operation."},
+    {"tables", describe_tables, METH_NOARGS, "The methods, the searches and the reasons."},
+    {"pack_settings", pack_settings, METH_O, "Named settings, as a run takes them."},
+    {"solve_batch", solve_batch, METH_VARARGS, "Solve many problems with one Python callable."},
+    {"solve_compiled_batch", solve_compiled_batch, METH_VARARGS, "The same, with a C function."},
     {NULL, NULL, 0, NULL},
 };
 

@@ -1,0 +1,44 @@
+/* What a caller can choose about a nonlinear run. docs/options.md gives each option's meaning. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+typedef enum { NCG_STEP_AUTO, NCG_STEP_BB, NCG_STEP_PREVIOUS, NCG_STEP_FIXED } ncg_first_step;
+
+typedef enum {
+    NCG_RESTART_NONE,
+    NCG_RESTART_PERIOD,
+    NCG_RESTART_POWELL,
+    NCG_RESTART_ROYER
+} ncg_restart;
+
+/* How the gradient comes. */
+typedef enum {
+    NCG_SEPARATE, /* from its own function */
+    NCG_JOINT,    /* with every value */
+    NCG_DIFFERENCED
+} ncg_supply;
+
+/* Zero turns a tolerance or a limit off, except gtol and maxiter. */
+typedef struct {
+    int method, line_search; /* rows of ncg_methods and ncg_searches */
+    int first_step, restart, supply;
+    bool safeguards, bisect;
+    bool may_refine; /* forward differences may give way to central ones */
+    int64_t period, memory, maxls, maxiter, maxfev;
+    int64_t difference_cost; /* the fewest calls of f in one differenced gradient */
+    double gtol, grtol, ftol, xtol, xrtol, norm;
+    double t, tau, kappa1, kappa2;
+    double powell_threshold, royer_slope, royer_length, royer_p, royer_q;
+    double c1, c2, shrink, growth, mu1, mu2, efficiency, step_penalty;
+    double fixed_step, bb_threshold, min_step, max_step;
+} ncg_settings;
+
+/* A default in a table row. The list ends at the first entry without a name. */
+typedef struct {
+    const char *name;
+    double value;
+} ncg_constant;
+
+enum { NCG_MOST_CONSTANTS = 5, NCG_MOST_MEMORY = 10000 };

@@ -1,0 +1,107 @@
+/* The settings and the state of a run, by name.
+ *
+ * The names are the stored format: a member that is renamed or added needs a migration in
+ * ncgmod/_solver.py and a new format version. */
+#include "solver/solver.h"
+
+#define KIND(member)                                                                               \
+    _Generic((member), double: NCG_DOUBLE, int64_t: NCG_INT64, int: NCG_INT, bool: NCG_BOOL)
+#define FIELD(type, name, member) {name, offsetof(type, member), KIND(((type *)0)->member)}
+
+// NOLINTBEGIN(bugprone-macro-parentheses): member designators cannot be parenthesised
+#define SETTING(member) FIELD(ncg_settings, #member, member)
+#define STATE(member) FIELD(ncg_solver, #member, member)
+#define COURSE(member) FIELD(ncg_solver, #member, course.member)
+#define SAMPLE(s)                                                                                  \
+    STATE(s.step), STATE(s.value), STATE(s.change), STATE(s.slope), STATE(s.has_slope), STATE(s.flat)
+// NOLINTEND(bugprone-macro-parentheses)
+
+// clang-format off
+const ncg_field ncg_setting_fields[] = {
+    SETTING(method), SETTING(line_search), SETTING(first_step), SETTING(restart), SETTING(supply),
+    SETTING(safeguards), SETTING(bisect), SETTING(may_refine),
+    SETTING(period), SETTING(memory), SETTING(maxls), SETTING(maxiter), SETTING(maxfev),
+    SETTING(difference_cost),
+    SETTING(gtol), SETTING(grtol), SETTING(ftol), SETTING(xtol), SETTING(xrtol), SETTING(norm),
+    SETTING(t), SETTING(tau), SETTING(kappa1), SETTING(kappa2), SETTING(powell_threshold),
+    SETTING(royer_slope), SETTING(royer_length), SETTING(royer_p), SETTING(royer_q),
+    SETTING(c1), SETTING(c2), SETTING(shrink), SETTING(growth), SETTING(mu1), SETTING(mu2),
+    SETTING(efficiency), SETTING(step_penalty),
+    SETTING(fixed_step), SETTING(bb_threshold), SETTING(min_step), SETTING(max_step),
+    {NULL, 0, NCG_INT},
+};
+
+const ncg_field ncg_state_fields[] = {
+    STATE(phase), STATE(pending), STATE(reported), STATE(salvaged), STATE(ending),
+    STATE(start_value), STATE(start_gnorm), STATE(x_limit),
+    STATE(relative_noise), STATE(noise_floor), STATE(last_decrease), STATE(last_move),
+    STATE(last_step), STATE(last_length), STATE(last_slope), STATE(last_sy), STATE(last_bb),
+    STATE(best_value), STATE(best_gnorm), STATE(progress_nit), STATE(strikes),
+
+    STATE(status.reason), STATE(status.nit), STATE(status.nfev), STATE(status.njev),
+    STATE(status.nrestart), STATE(status.value), STATE(status.gnorm), STATE(status.x_max),
+    STATE(status.has_gradient), STATE(status.estimated), STATE(status.anchor_value),
+    STATE(status.step), STATE(status.beta), STATE(status.slope), STATE(status.dnorm),
+    STATE(status.restarted), STATE(status.noise), STATE(status.claimed_rate),
+    STATE(status.observed_rate),
+
+    STATE(probe.step), STATE(probe.value), STATE(probe.has_value),
+    STATE(estimate.value_error), STATE(estimate.drift), STATE(estimate.streak),
+    STATE(diagnosis.quotient), STATE(diagnosis.noise), STATE(diagnosis.rung),
+    STATE(diagnosis.agreeing), STATE(diagnosis.noisy_rungs), STATE(diagnosis.noise_raises),
+    STATE(diagnosis.confirming),
+
+    STATE(search.line.slope), STATE(search.line.dd), STATE(search.line.noise),
+    STATE(search.line.most_noise), STATE(search.line.ceiling), STATE(search.line.resolution),
+    STATE(search.line.first_bound), STATE(search.line.shortest), STATE(search.line.longest),
+    STATE(search.line.unit), STATE(search.line.slope_is_free), STATE(search.line.guessed),
+    STATE(search.line.may_estimate), STATE(search.line.was_parabola),
+    STATE(search.step), STATE(search.width), STATE(search.older_width),
+    STATE(search.trials), STATE(search.retreats), STATE(search.bracketed), STATE(search.accepting),
+    STATE(search.refined), STATE(search.saw_minus_infinity),
+    SAMPLE(search.low), SAMPLE(search.high), SAMPLE(search.lowest),
+
+    COURSE(current), COURSE(unit), COURSE(progress), COURSE(since_restart), COURSE(box.lookahead),
+    COURSE(space.fault), COURSE(space.agreed_fault),
+    COURSE(heading.slope), COURSE(heading.dd), COURSE(heading.d_max), COURSE(heading.reach),
+    COURSE(heading.first_bound), COURSE(heading.last_bound), COURSE(heading.gg), COURSE(heading.q),
+    COURSE(heading.beta), COURSE(heading.formed), COURSE(heading.measured),
+    COURSE(heading.restarted), COURSE(heading.natural),
+    COURSE(beale.dy), COURSE(beale.held),
+    COURSE(lbfgs.count), COURSE(lbfgs.newest), COURSE(lbfgs.gamma), COURSE(lbfgs.b_scale),
+    COURSE(lbfgs.score), COURSE(lbfgs.keep), COURSE(lbfgs.gain), COURSE(lbfgs.loss),
+    COURSE(lbfgs.has_b), COURSE(lbfgs.update_due),
+    COURSE(inner.rz), COURSE(inner.target), COURSE(inner.p_norm), COURSE(inner.iterations),
+    COURSE(inner.running),
+    {NULL, 0, NCG_INT},
+};
+// clang-format on
+
+static bool within(int64_t value, int64_t low, int64_t high) {
+    return value >= low && value <= high;
+}
+
+bool ncg_settings_are_sound(const ncg_settings *settings) {
+    return within(settings->method, 0, ncg_method_count - 1) &&
+           within(settings->line_search, 0, ncg_search_count - 1) &&
+           within(settings->memory, ncg_methods[settings->method].family == NCG_LBFGS,
+                  NCG_MOST_MEMORY);
+}
+
+/* Checks what selects memory; the numbers can only make a run fail. */
+bool ncg_state_is_sound(const ncg_solver *solver) {
+    const ncg_course *course = &solver->course;
+    const ncg_family family = ncg_family_of(course);
+    const int64_t memory = family == NCG_LBFGS ? course->settings.memory : 0;
+    const ncg_lbfgs *lbfgs = &course->lbfgs;
+    const bool waiting = solver->pending == NCG_NEED_BOTH && solver->phase != NCG_PHASE_DONE;
+    return within(solver->phase, 0, NCG_PHASE_DONE) &&
+           (waiting || (solver->phase == NCG_PHASE_DONE && solver->pending == 0)) &&
+           (solver->phase != NCG_PHASE_PRODUCT || family == NCG_NEWTON_CG) &&
+           within(solver->status.reason, 0, NCG_REASON_COUNT - 1) &&
+           within(course->current, 0, 1) && within(course->space.fault, 0, NCG_ABORT) &&
+           within(course->space.agreed_fault, 0, NCG_ABORT) && within(lbfgs->count, 0, memory) &&
+           (lbfgs->count == 0 || within(lbfgs->newest, 0, lbfgs->count - 1)) &&
+           (lbfgs->b || !(lbfgs->has_b || lbfgs->update_due)) &&
+           (solver->anchor || !(solver->status.estimated || solver->search.line.may_estimate));
+}

@@ -1,0 +1,282 @@
+/* Making a probe the current iterate: after a search, or in place of an estimate. */
+#include <string.h>
+
+#include "solver/solver.h"
+
+/* float32 gradients cannot overflow the double sums. */
+bool ncg_is_in_range(const ncg_solver *solver, double g_max) {
+    return solver->single || g_max == 0 || (g_max > 0x1p-100 && g_max < 0x1p100);
+}
+
+/* Brings the trial gradient near 1 by a power of two, which loses no bits. */
+static void rescale(ncg_solver *solver) {
+    enum { MOST_EXPONENT = 1000 };
+    ncg_course *course = &solver->course;
+    int exponent = ilogb(course->unit) - ilogb(course->totals[NCG_G_MAX]);
+    exponent = exponent > MOST_EXPONENT ? MOST_EXPONENT : exponent < -MOST_EXPONENT ? -MOST_EXPONENT : exponent;
+    void *g = ncg_trial_gradient(course);
+    ncg_scale_add(course, g, 1 / course->unit, g, 0, NULL);
+    course->unit = ldexp(1, exponent);
+    ncg_scale_add(course, g, course->unit, g, 0, NULL);
+    course->totals[NCG_G_MAX] = 1;
+    solver->last_bb = solver->last_sy = 0;
+}
+
+static bool has_common_norm(const ncg_settings *settings) {
+    return settings->norm == INFINITY || settings->norm == 2;
+}
+
+/* Appends the stages that take the norms of x and g; `args` must outlive the sweep. */
+static int add_norms(const ncg_solver *solver, ncg_stage *stages, int count, ncg_norms_args *args,
+                     const void *g) {
+    const ncg_course *course = &solver->course;
+    const double g_max = course->totals[NCG_G_MAX];
+    *args = (ncg_norms_args){course->x, g, course->box, course->unit, course->settings.norm,
+                             g_max > 0 && isfinite(g_max) ? g_max : 1};
+    stages[count++] = (ncg_stage){NCG_NORMS, args};
+    if (!has_common_norm(&course->settings)) {
+        stages[count++] = (ncg_stage){NCG_POWER, args};
+    }
+    return count;
+}
+
+static void read_norms(ncg_solver *solver, const ncg_norms_args *args) {
+    const double *totals = solver->course.totals;
+    double norm = totals[NCG_G_MAX];
+    if (args->p == -INFINITY) {
+        norm = 1 / totals[NCG_G_MIN_INVERSE];
+    } else if (args->p != INFINITY) {
+        double sum = args->p == 2 ? sqrt(totals[NCG_G_SQUARED])
+                                  : args->scale * pow(totals[NCG_G_POWER], 1 / args->p);
+        norm = args->p > 0 && sum < norm ? norm : sum; /* the powers may have vanished */
+    }
+    solver->status.gnorm = norm / solver->course.unit;
+    solver->status.x_max = totals[NCG_X_MAX];
+}
+
+static void set_limits(ncg_solver *solver) {
+    const double far = solver->single ? 1e18 : 1e100, largest = solver->single ? FLT_MAX : DBL_MAX;
+    solver->start_value = solver->best_value = solver->status.value;
+    solver->start_gnorm = solver->best_gnorm = solver->status.gnorm;
+    solver->x_limit = fmin(fmax(far, 1e10 * solver->status.x_max), 0.99 * largest);
+}
+
+static void adopt_probe_at_x(ncg_solver *solver) {
+    ncg_course *course = &solver->course;
+    const bool finite = isfinite(course->totals[NCG_G_MAX]);
+    if (finite && !ncg_is_in_range(solver, course->totals[NCG_G_MAX])) {
+        rescale(solver);
+        ncg_forget(course);
+    }
+    course->current = !course->current;
+    ncg_stage stages[2];
+    ncg_norms_args norms;
+    const int count = add_norms(solver, stages, 0, &norms, ncg_gradient(course));
+    ncg_sweep(&course->space, stages, count, course->totals, NCG_TURN_TOTALS);
+    ncg_reduce(&course->space, course->totals, NCG_TURN_TOTALS);
+    read_norms(solver, &norms);
+    solver->status.has_gradient = true;
+    if (course->hooks.precondition && finite) {
+        ncg_precondition_gradient(course, course->current, 0);
+    }
+    course->heading.measured = false;
+    course->heading.formed &= ncg_family_of(course) == NCG_TWO_TERM;
+}
+
+/* The estimate was wrong. The anchor's value is known, but its gradient must be had again. */
+static int return_to_anchor(ncg_solver *solver) {
+    ncg_scale_add(&solver->course, solver->course.x, 1, solver->anchor, 0, NULL);
+    solver->status.value = solver->status.anchor_value;
+    solver->status.estimated = solver->status.has_gradient = false;
+    solver->estimate = (ncg_estimate){0};
+    solver->strikes++;
+    solver->last_decrease = solver->last_move = INFINITY;
+    ncg_forget(&solver->course);
+    return ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
+}
+
+int ncg_phase_verify(ncg_solver *solver) {
+    ncg_status *status = &solver->status;
+    const bool starting = solver->x_limit == 0;
+    int event = ncg_fetch(solver, NCG_NEED_VALUE);
+    if (event) {
+        return event;
+    }
+    const double value = solver->probe.value;
+    if (starting) {
+        status->value = value;
+    }
+    if (isfinite(value)) {
+        event = ncg_fetch(solver, NCG_NEED_GRADIENT);
+        if (event) {
+            return event;
+        }
+        ncg_measure(solver, false);
+    }
+    /* g.g is NaN if any entry is; an infinite one shows in the maximum. */
+    const double *totals = solver->course.totals;
+    const bool finite = isfinite(value) && !isnan(totals[NCG_GG]) && isfinite(totals[NCG_G_MAX]);
+    if (status->estimated) {
+        const double limit = fmin(status->anchor_value + ncg_noise(solver), ncg_ceiling(solver));
+        if (!finite || value > limit) {
+            return return_to_anchor(solver);
+        }
+    }
+    if (!finite && !(starting && solver->probe.has_gradient)) {
+        return ncg_end(solver, NCG_END_NOT_FINITE);
+    }
+    status->value = value;
+    status->estimated = false;
+    solver->estimate.value_error = solver->estimate.drift = 0;
+    if (!finite) {
+        solver->course.current = !solver->course.current;
+        status->has_gradient = true;
+        return ncg_end(solver, NCG_END_NOT_FINITE);
+    }
+    adopt_probe_at_x(solver);
+    if (starting) {
+        solver->course.heading.restarted = false;
+        set_limits(solver);
+    }
+    return ncg_enter(solver, status->reason ? NCG_PHASE_END : NCG_PHASE_ARRIVED);
+}
+
+/* The products at `ratio` times the probe's step, where the gradient is g + (ratio - 1) y. */
+static ncg_products products_at(const ncg_solver *solver, double ratio) {
+    const ncg_course *course = &solver->course;
+    const double *totals = course->totals;
+    const bool measured_dd = course->box.lower && !course->diagonal && !course->hooks.precondition;
+    ncg_products p = {
+        totals[NCG_GG], totals[NCG_GY], totals[NCG_YY], totals[NCG_DY], totals[NCG_GD],
+        measured_dd ? totals[NCG_DD] : course->heading.q,
+        course->heading.gg, course->heading.slope, ratio * solver->probe.step,
+    };
+    if (ratio != 1) {
+        const double beyond = ratio - 1;
+        p.gg += beyond * (2 * p.gy + beyond * p.yy);
+        p.gy = ratio * (p.gy + beyond * p.yy);
+        p.gd += beyond * p.dy;
+        p.yy *= ratio * ratio;
+        p.dy *= ratio;
+    }
+    return p;
+}
+
+static void record_step(ncg_solver *solver) {
+    const ncg_course *course = &solver->course;
+    const ncg_heading *heading = &course->heading;
+    const ncg_products *p = &course->products;
+    const double length_unit = heading->natural ? 1 : course->unit, norm = sqrt(heading->dd);
+    ncg_status *status = &solver->status;
+    status->step = p->step * length_unit;
+    status->beta = heading->beta;
+    status->slope = heading->slope / course->unit / length_unit;
+    status->dnorm = norm / length_unit;
+    status->restarted = heading->restarted && status->nit > 0;
+    status->nrestart += status->restarted;
+    status->nit++;
+    solver->reported = false;
+    solver->last_step = p->step;
+    solver->last_slope = heading->slope;
+    solver->last_length = p->step * norm;
+    solver->last_move = p->step * heading->d_max;
+    solver->last_sy = p->step * p->dy / course->unit;
+    solver->last_bb = heading->natural ? p->step * p->dy / p->yy : p->step * p->dd / p->dy;
+}
+
+/* f at the line minimum, and how far to trust it. */
+static double estimate_value(ncg_solver *solver, double ratio) {
+    enum { STREAK_TO_COAST = 2, LONGEST_COAST = 8 };
+    ncg_estimate *estimate = &solver->estimate;
+    const double step = solver->probe.step / solver->course.unit, value = solver->probe.value;
+    const double first = solver->course.heading.slope, last = solver->course.totals[NCG_SLOPE];
+    estimate->drift = fabs(1 - ratio) * estimate->drift + ratio;
+    if (!solver->probe.has_value) {
+        estimate->value_error -= 1e-3 * ratio * step * first;
+        return solver->status.value + ratio * step * first / 2;
+    }
+    const double misfit = value - solver->status.value - step * (first + last) / 2;
+    estimate->value_error = 4 * fabs(misfit * (ratio - 1)) * (ratio > 1 ? ratio * ratio : 1);
+    estimate->streak += estimate->streak < INT16_MAX;
+    if (solver->course.settings.supply == NCG_SEPARATE && estimate->streak >= STREAK_TO_COAST) {
+        estimate->coast = estimate->streak < LONGEST_COAST ? estimate->streak : LONGEST_COAST;
+    }
+    return value + (ratio - 1) * step * last / 2;
+}
+
+/* Moves x by `ratio` times the probe's step, and g with it, in one pass with the new direction. */
+static void move(ncg_solver *solver, double ratio, bool restart, bool anchor_at_probe,
+                 bool anchor_at_x) {
+    ncg_course *course = &solver->course;
+    const int from = course->current, to = !from;
+    /* The slot that does not receive the estimate keeps the anchor's gradient. */
+    const int slot = anchor_at_probe ? from : to;
+    ncg_pass pass;
+    pass.g = course->gradient[slot];
+    pass.h = course->h[slot];
+    pass.s = pass.y = pass.turn.d = NULL;
+    pass.stage_count = 0;
+    pass.total_count = NCG_TURN_TOTALS;
+    ncg_stage stages[6 + NCG_MOST_STAGES];
+    ncg_norms_args norms;
+    ncg_stage norm_stages[2];
+    const int norm_count = add_norms(solver, norm_stages, 0, &norms, pass.g);
+    const double step = course->products.step;
+    if (restart) {
+        ncg_forget(course);
+    } else {
+        ncg_plan_direction(course, &pass);
+    }
+    ncg_point_args anchor = {solver->anchor, NULL, course->x, course->d,
+                             anchor_at_probe ? solver->probe.step : 0, course->box};
+    ncg_point_args x = {course->x, pass.s, course->x, course->d, step, course->box};
+    ncg_blend_args g = {ratio != 1 ? course->gradient[slot] : NULL, pass.y, course->gradient[from],
+                        course->gradient[to], ratio};
+    ncg_blend_args h = {course->h[slot], NULL, course->h[from], course->h[to], ratio};
+    int count = 0;
+    if (anchor_at_probe || anchor_at_x) {
+        stages[count++] = (ncg_stage){NCG_POINT, &anchor};
+    }
+    stages[count++] = (ncg_stage){NCG_POINT, &x};
+    if (g.out || g.y) {
+        stages[count++] = (ncg_stage){NCG_BLEND, &g};
+    }
+    if (h.out && ratio != 1) {
+        stages[count++] = (ncg_stage){NCG_BLEND, &h};
+    }
+    for (int index = 0; index < norm_count + pass.stage_count; index++) {
+        stages[count++] = index < norm_count ? norm_stages[index] : pass.stages[index - norm_count];
+    }
+    ncg_sweep(&course->space, stages, count, course->totals, pass.total_count);
+    ncg_reduce(&course->space, course->totals, pass.total_count);
+    course->current = slot;
+    read_norms(solver, &norms);
+    ncg_direction_arrive(course, &pass);
+}
+
+int ncg_arrive(ncg_solver *solver, double ratio, bool restart) {
+    ncg_course *course = &solver->course;
+    ncg_status *status = &solver->status;
+    ncg_measure(solver, true);
+    course->products = products_at(solver, ratio);
+    record_step(solver);
+    if (!ncg_is_in_range(solver, course->totals[NCG_G_MAX])) {
+        rescale(solver);
+        restart = true;
+    }
+    const bool estimated = ratio != 1;
+    const double real_value = status->estimated ? status->anchor_value : status->value;
+    const bool anchor_at_probe = estimated && solver->probe.value <= real_value;
+    const bool anchor_at_x = estimated && !anchor_at_probe && !status->estimated;
+    const double value = estimated ? estimate_value(solver, ratio) : solver->probe.value;
+    if (!estimated) {
+        solver->estimate = (ncg_estimate){0};
+    }
+    move(solver, ratio, restart, anchor_at_probe, anchor_at_x);
+    solver->last_decrease = fabs(status->value - value) / fmax(fmax(fabs(status->value), fabs(value)), 1);
+    status->value = value;
+    status->estimated = estimated;
+    status->anchor_renewed = anchor_at_probe || anchor_at_x;
+    status->anchor_value = anchor_at_probe ? solver->probe.value : real_value;
+    return ncg_enter(solver, NCG_PHASE_ARRIVED);
+}

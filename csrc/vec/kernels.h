@@ -1,0 +1,168 @@
+/* The kernels of the nonlinear solver: what each takes, and the totals it leaves.
+ *
+ * Vectors are float64 or float32, as the kernel table says. A pointer marked optional may be NULL.
+ * "Free" means not held at a bound; without a box every variable is free. */
+#pragma once
+
+#include <stddef.h>
+
+#include "vec/isa.h"
+#include "vec/sweep.h"
+
+enum {
+    /* Maxima */
+    NCG_VALUE = NCG_FAULT + 1, /* f, so that ranks agree on it */
+    NCG_G_MIN_INVERSE = NCG_VALUE,
+    NCG_G_MAX,
+    NCG_X_MAX,
+    NCG_D_MAX,
+    NCG_REACH,               /* the largest |d_i / x_i|, overestimated by at most 1/8 */
+    NCG_FIRST_BOUND_INVERSE, /* 1 / the step at which the first variable meets a bound */
+    NCG_LAST_BOUND,          /* the step after which nothing moves */
+
+    /* Sums left by `measure` */
+    NCG_SLOPE = NCG_MAXIMA, /* along the projected path */
+    NCG_CHORD,              /* the old gradient times the actual displacement */
+    NCG_GG,
+    NCG_GY,
+    NCG_YY,
+    NCG_DY,
+    NCG_GD,
+    NCG_DD,
+    NCG_MEASURE_TOTALS,
+
+    /* Sums left by `norms`, `power` and `turn`, which share a sweep */
+    NCG_G_SQUARED = NCG_MAXIMA,
+    NCG_G_POWER,
+    NCG_NEW_SLOPE,
+    NCG_NEW_DD,
+    NCG_NEW_GG,
+    NCG_TURN_TOTALS,
+
+    /* Sums left by `pair` and `diagonal`; lists of dot products may follow */
+    NCG_PAIR_SY = NCG_TURN_TOTALS,
+    NCG_PAIR_SS,
+    NCG_PAIR_YY,
+    NCG_PAIR_SBS,
+    NCG_PAIR_Y_OVER_B,
+    NCG_FIXED_TOTALS
+};
+
+/* lower == NULL: no bounds. A variable is held if a step of `lookahead` along -g takes it to one. */
+typedef struct {
+    const void *lower, *upper;
+    double lookahead;
+} ncg_box;
+
+/* `count` vectors, `stride` bytes apart. */
+typedef struct {
+    const void *first;
+    size_t stride;
+    int count;
+} ncg_list;
+
+/* out = x + step d, clipped to the box; out may be x. Optionally s = out - x. */
+typedef struct {
+    void *out, *s;
+    const void *x, *d;
+    double step;
+    ncg_box box;
+} ncg_point_args;
+
+/* The products of the gradient g at x + step d with g0 and d, over the variables free there.
+ * The metric is `diagonal`, or is given by h = M g and h0 = M g0; all three are optional. */
+typedef struct {
+    const void *g, *g0, *d, *diagonal, *h, *h0, *x;
+    double step;
+    ncg_box box;
+} ncg_measure_args;
+
+/* y = t (to - from) and out = from + y. Both are optional, and may be inputs. */
+typedef struct {
+    void *out, *y;
+    const void *from, *to;
+    double t;
+} ncg_blend_args;
+
+/* The norms of x and of the projected gradient; `unit` is the factor that g has been scaled by.
+ * `power` sums |g_i / scale|^p. */
+typedef struct {
+    const void *x, *g;
+    ncg_box box;
+    double unit, p, scale;
+} ncg_norms_args;
+
+/* d = -theta h + beta d + gamma third, kept feasible and measured. Without h it is diagonal * g.
+ * With beta == 0 the old d is not read. */
+typedef struct {
+    void *d;
+    const void *x, *g, *h, *diagonal, *third;
+    double theta, beta, gamma;
+    ncg_box box;
+} ncg_turn_args;
+
+/* totals[slot + j] = list[j] . (weight * a), and the same for an optional b after them. */
+typedef struct {
+    ncg_list list;
+    const void *a, *b, *weight;
+    int slot;
+} ncg_dots_args;
+
+/* out = scale a + sum of coefficient[j] list[j]. out may be a. */
+typedef struct {
+    void *out;
+    const void *a;
+    double scale;
+    ncg_list list;
+    const double *coefficient;
+} ncg_combine_args;
+
+/* out = a * mask * times / over; the factors are optional. */
+typedef struct {
+    void *out;
+    const void *a, *mask, *times, *over;
+} ncg_weigh_args;
+
+/* mask = 1 where x + step d is free under the gradient g, else 0. With lists, the changes that
+ * this makes to the masked products s[i] . y[j] go to totals[slot + j * stride + i]. */
+typedef struct {
+    void *mask;
+    const void *x, *d, *g;
+    double step;
+    ncg_box box;
+    ncg_list s, y;
+    int slot, stride;
+} ncg_mask_args;
+
+/* `pair` takes the products of the masked pair (s, y), in the optional diagonal metric b too.
+ * `diagonal` sets b = keep b + gain y^2 - loss (b s)^2, from b = 1 if fresh, and sums y^2 / b. */
+typedef struct {
+    const void *s, *y, *mask;
+    void *b;
+    double keep, gain, loss;
+    bool fresh;
+} ncg_pair_args;
+
+#define NCG_KERNELS(KERNEL)                                                                        \
+    KERNEL(POINT, point)                                                                           \
+    KERNEL(MEASURE, measure)                                                                       \
+    KERNEL(BLEND, blend)                                                                           \
+    KERNEL(NORMS, norms)                                                                           \
+    KERNEL(POWER, power)                                                                           \
+    KERNEL(TURN, turn)                                                                             \
+    KERNEL(DOTS, dots)                                                                             \
+    KERNEL(COMBINE, combine)                                                                       \
+    KERNEL(WEIGH, weigh)                                                                           \
+    KERNEL(MASK, mask)                                                                             \
+    KERNEL(PAIR, pair)                                                                             \
+    KERNEL(DIAGONAL, diagonal)
+
+#define NCG_KERNEL_INDEX(INDEX, name) NCG_##INDEX,
+enum { NCG_KERNELS(NCG_KERNEL_INDEX) NCG_KERNEL_COUNT };
+
+/* float64 kernels, then float32. */
+typedef ncg_kernel *const ncg_kernel_tables[2][NCG_KERNEL_COUNT];
+extern ncg_kernel_tables ncg_scalar_kernels, ncg_portable_kernels, ncg_baseline_kernels,
+    ncg_avx2_kernels, ncg_avx512_kernels;
+
+void ncg_choose_kernels(ncg_space *space, ncg_isa isa, bool single);
