@@ -37,8 +37,10 @@ void ncg_plan_two_term(ncg_course *course, ncg_pass *pass) {
 /* The third term's coefficient, or NaN if the direction would not be well downhill. */
 static double third_coefficient(ncg_course *course, const ncg_pass *pass, double beta) {
     const ncg_products *p = &course->products;
-    ncg_dots_args with_y = {{course->beale.y, 0, 1}, pass->h ? pass->h : pass->g,
-                            .weight = course->diagonal, .slot = NCG_MAXIMA};
+    ncg_dots_args with_y = {{course->beale.y, 0, 1},
+                            pass->h ? pass->h : pass->g,
+                            .weight = course->diagonal,
+                            .slot = NCG_MAXIMA};
     ncg_dots_args with_d = {{course->beale.d, 0, 1}, pass->g, .slot = NCG_MAXIMA + 1};
     ncg_stage stages[] = {{NCG_DOTS, &with_y}, {NCG_DOTS, &with_d}};
     ncg_sweep(&course->space, stages, 2, course->totals, NCG_MAXIMA + 2);

@@ -34,10 +34,10 @@ typedef struct {
 } ncg_beale;
 
 typedef struct {
-    void *s, *y; /* rings of `memory` vectors */
-    void *b;     /* the learned diagonal of the Hessian, over b_scale */
-    double *sy;  /* sy[j * memory + i] = s_i . y_j, kept for i no newer than j */
-    double *sg;  /* s_i . g */
+    void *s, *y;      /* rings of `memory` vectors */
+    void *b;          /* the learned diagonal of the Hessian, over b_scale */
+    double *sy;       /* sy[j * memory + i] = s_i . y_j, kept for i no newer than j */
+    double *sg;       /* s_i . g */
     double *least_sy; /* a pair whose masked s . y is not above this is passed over */
     double *weights;  /* scratch */
     int count, newest;

@@ -31,9 +31,14 @@ static int mask_slot(const ncg_course *course) {
 static void plan_products(ncg_course *course, ncg_pass *pass) {
     const ncg_lbfgs *memory = &course->lbfgs;
     if (course->mask) {
-        pass->mask = (ncg_mask_args){course->mask, course->x, .g = pass->g, .box = course->box,
-                                     .s = ring(course, memory->s), .y = ring(course, memory->y),
-                                     .slot = mask_slot(course), .stride = memory->count};
+        pass->mask = (ncg_mask_args){course->mask,
+                                     course->x,
+                                     .g = pass->g,
+                                     .box = course->box,
+                                     .s = ring(course, memory->s),
+                                     .y = ring(course, memory->y),
+                                     .slot = mask_slot(course),
+                                     .stride = memory->count};
         ncg_add_stage(pass, NCG_MASK, &pass->mask);
     }
     pass->dots =
@@ -65,7 +70,8 @@ void ncg_plan_lbfgs(ncg_course *course, ncg_pass *pass) {
     pass->s = newest(course, memory->s);
     pass->y = newest(course, memory->y);
     plan_products(course, pass);
-    pass->pair = (ncg_pair_args){pass->s, pass->y, course->mask, .b = memory->has_b ? memory->b : NULL};
+    pass->pair =
+        (ncg_pair_args){pass->s, pass->y, course->mask, .b = memory->has_b ? memory->b : NULL};
     ncg_add_stage(pass, NCG_PAIR, &pass->pair);
 }
 
@@ -165,11 +171,18 @@ static void second_loop(const ncg_course *course, double *weights, const double 
 static double apply_initial_matrix(ncg_course *course) {
     ncg_lbfgs *memory = &course->lbfgs;
     const bool hook = course->hooks.precondition != NULL;
-    const bool learned = (memory->has_b || memory->update_due) && memory->score > SCORE_TO_USE_DIAGONAL;
+    const bool learned =
+        (memory->has_b || memory->update_due) && memory->score > SCORE_TO_USE_DIAGONAL;
     ncg_combine_args combine = {hook ? course->scratch : course->d, ncg_gradient(course), 1,
                                 ring(course, memory->y), memory->weights};
-    ncg_pair_args update = {newest(course, memory->s), newest(course, memory->y), course->mask,
-                            memory->b, memory->keep, memory->gain, memory->loss, !memory->has_b};
+    ncg_pair_args update = {newest(course, memory->s),
+                            newest(course, memory->y),
+                            course->mask,
+                            memory->b,
+                            memory->keep,
+                            memory->gain,
+                            memory->loss,
+                            !memory->has_b};
     ncg_weigh_args weigh = {course->d, course->d, course->mask, course->diagonal,
                             learned ? memory->b : NULL};
     ncg_dots_args dots = {ring(course, memory->y), course->d, .slot = NCG_FIXED_TOTALS};
@@ -177,7 +190,8 @@ static double apply_initial_matrix(ncg_course *course) {
     int count = 0;
     if (hook) {
         ncg_run(course, NCG_COMBINE, &combine, 0);
-        ncg_run(course, NCG_WEIGH, &(ncg_weigh_args){combine.out, combine.out, .mask = course->mask}, 0);
+        ncg_run(course, NCG_WEIGH,
+                &(ncg_weigh_args){combine.out, combine.out, .mask = course->mask}, 0);
         course->hooks.precondition(course->hooks.context, course->scratch, course->d);
     } else {
         stages[count++] = (ncg_stage){NCG_COMBINE, &combine};
@@ -212,7 +226,8 @@ void ncg_aim_lbfgs(ncg_course *course) {
     first_loop(course, memory->weights);
     const double scale = apply_initial_matrix(course);
     second_loop(course, memory->weights, course->totals + NCG_FIXED_TOTALS, scale);
-    ncg_combine_args combine = {course->d, course->d, -scale, ring(course, memory->s), memory->weights};
+    ncg_combine_args combine = {course->d, course->d, -scale, ring(course, memory->s),
+                                memory->weights};
     ncg_measure_direction(course, &(ncg_stage){NCG_COMBINE, &combine});
     course->heading.natural = true;
 }

@@ -1,8 +1,9 @@
 /* Newton directions.
  *
  * newton: the thesis, Algorithm 1.4, with the minus sign that it drops. The caller's hook solves.
- * newton-cg: linear CG on H d = -g, cut short (Nocedal and Wright, Algorithm 7.1). Departure: the
- * forcing term is relative to the starting gradient, so that the units of f do not matter.
+ * newton-cg: linear CG on H d = -g, cut short (Nocedal and Wright, Algorithm 7.1). Departures: the
+ * forcing term is relative to the starting gradient, so that the units of f do not matter; and
+ * negative curvature gives one last step as if it were positive, without which valleys are crept.
  *
  * The inner iteration pauses for each product that is a difference of gradients, since those are
  * evaluations like any other: counted, budgeted, and served by whoever drives the solver. */
@@ -51,14 +52,14 @@ static bool next_inner_direction(ncg_course *course) {
 static bool take_inner_step(ncg_course *course, double product_scale) {
     ncg_inner_cg *inner = &course->inner;
     const double curvature = product_scale * ncg_dot(course, inner->p, inner->product);
-    const double step = inner->rz / curvature;
+    const double step = inner->rz / fabs(curvature);
     if (!(step > 0 && isfinite(step))) {
         return false;
     }
     ncg_scale_add(course, course->d, step, inner->p, 1, inner->iterations ? course->d : NULL);
     ncg_scale_add(course, inner->r, 1, inner->r, step * product_scale, inner->product);
     inner->iterations++;
-    return true;
+    return curvature > 0;
 }
 
 ncg_aim ncg_aim_newton_cg(ncg_course *course) {

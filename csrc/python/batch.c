@@ -1,5 +1,6 @@
 /* Many problems of one plan: advanced together through a vectorised Python callable, or dealt to
- * threads for a compiled one. Each row is an ordinary run, so it gets the bits of a single solve. */
+ * threads for a compiled one. Each row is an ordinary run, so it gets the bits of a single solve.
+ */
 #include "python/run.h"
 
 #ifdef _OPENMP
@@ -36,7 +37,8 @@ static int read_batch(batch *b, PyObject *description, PyObject *arrays) {
         PyErr_SetString(PyExc_ValueError, "the arrays of a batch do not match");
         return -1;
     }
-    b->slot_size = b->plan.workspace_size ? (3 * b->plan.bytes + b->plan.workspace_size + 127) / 64 * 64 : 0;
+    b->slot_size =
+        b->plan.workspace_size ? (3 * b->plan.bytes + b->plan.workspace_size + 127) / 64 * 64 : 0;
     return 0;
 }
 
@@ -49,7 +51,8 @@ static void *slot_vector(const batch *b, PyObject *slots, npy_intp slot, int vec
            (size_t)vector * b->plan.bytes;
 }
 
-static void start_row(const batch *b, run_state *run, PyObject *slots, npy_intp slot, npy_intp row) {
+static void start_row(const batch *b, run_state *run, PyObject *slots, npy_intp slot,
+                      npy_intp row) {
     run_start(run, &b->plan, slot_vector(b, slots, slot, 3), row_of(b, b->x, row), row);
     ncg_set_gradient_buffer(run->solver, 0, slot_vector(b, slots, slot, 0));
     ncg_set_gradient_buffer(run->solver, 1, slot_vector(b, slots, slot, 1));
@@ -207,7 +210,8 @@ static void work(const batch *b, crew *shared, int thread, npy_intp chunk) {
     compiled_driver driver = {
         shared->function,
         .point = slot_vector(b, shared->slots, thread, 2),
-        .gradient = {slot_vector(b, shared->slots, thread, 0), slot_vector(b, shared->slots, thread, 1)},
+        .gradient = {slot_vector(b, shared->slots, thread, 0),
+                     slot_vector(b, shared->slots, thread, 1)},
         .cancelled = &shared->cancelled,
         .polls = thread == 0,
     };

@@ -62,7 +62,8 @@ ncg_event run_advance(RunObject *self) {
 /* Takes over the reference to `value`, which may be NULL. */
 int run_tell_value(RunObject *self, PyObject *value) {
     if (value && !PyFloat_Check(value) && !PyArray_IsScalar(value, Float)) {
-        Py_SETREF(value, PyObject_CallMethod(self->plan.parts[PART_CONVERT], "value", "(O)", value));
+        Py_SETREF(value,
+                  PyObject_CallMethod(self->plan.parts[PART_CONVERT], "value", "(O)", value));
     }
     if (!value) {
         return -1;

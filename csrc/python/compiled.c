@@ -21,7 +21,8 @@ static void serve(run_state *run, compiled_driver *driver, ncg_event event) {
     ncg_solver *solver = run->solver;
     double *gradient = event & NCG_NEED_GRADIENT ? driver->gradient[ncg_trial_slot(solver)] : NULL;
     ncg_write_point(solver, driver->point);
-    const double value = driver->function((size_t)run->plan->problem.n, driver->point, gradient, driver->data);
+    const double value =
+        driver->function((size_t)run->plan->problem.n, driver->point, gradient, driver->data);
     if (event & NCG_NEED_VALUE) {
         ncg_tell_value(solver, value, false);
     } else {

@@ -113,7 +113,8 @@ int history_restore(run_state *run, PyObject *arrays) {
     }
     memcpy(history->rows, PyArray_DATA(rows), count * row_bytes);
     if (history->iterates) {
-        memcpy(history->iterates, PyArray_DATA((PyArrayObject *)iterates), count * run->plan->bytes);
+        memcpy(history->iterates, PyArray_DATA((PyArrayObject *)iterates),
+               count * run->plan->bytes);
     }
     history->count = count;
     return 0;

@@ -19,7 +19,8 @@ static void apply(run_state *run, plan_part part, const char *name, const void *
     if (!run->error) {
         PyObject *a = copy_of(plan, first), *b = a && second ? copy_of(plan, second) : NULL;
         if (a && (b || !second)) {
-            answer = as_vector(plan, PyObject_CallFunctionObjArgs(plan->parts[part], a, b, flag, NULL), name);
+            answer = as_vector(
+                plan, PyObject_CallFunctionObjArgs(plan->parts[part], a, b, flag, NULL), name);
         }
         if (!answer) {
             run_keep_error(run);

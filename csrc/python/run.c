@@ -101,7 +101,8 @@ void run_observe(run_state *run, const void *gradient) {
     const run_plan *plan = run->plan;
     const bool recorded = !plan->history || history_record(run);
     const bool calls_back = plan->parts[PART_CALLBACK] && ncg_status_of(run->solver)->nit > 0;
-    const bool shows = plan->parts[PART_PROGRESS] && run->row < 0 && seconds_now() >= run->next_progress;
+    const bool shows =
+        plan->parts[PART_PROGRESS] && run->row < 0 && seconds_now() >= run->next_progress;
     if (run->error || (recorded && !calls_back && !shows)) {
         return;
     }
@@ -129,9 +130,17 @@ void run_check_time(run_state *run) {
 void run_summarise(const run_state *run, double summary[SUMMARY_COLUMNS]) {
     const ncg_status *status = ncg_status_of(run->solver);
     const double columns[SUMMARY_COLUMNS] = {
-        status->reason, (double)status->nit, (double)status->nfev, (double)status->njev,
-        (double)status->nrestart, status->estimated ? status->anchor_value : status->value,
-        status->gnorm, status->x_max, status->noise, status->claimed_rate, status->observed_rate,
+        status->reason,
+        (double)status->nit,
+        (double)status->nfev,
+        (double)status->njev,
+        (double)status->nrestart,
+        status->estimated ? status->anchor_value : status->value,
+        status->gnorm,
+        status->x_max,
+        status->noise,
+        status->claimed_rate,
+        status->observed_rate,
     };
     memcpy(summary, columns, sizeof columns);
 }

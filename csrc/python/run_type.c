@@ -35,10 +35,14 @@ static void run_dealloc(RunObject *self) {
     PyTypeObject *type = Py_TYPE(self);
     PyObject_GC_UnTrack(self);
     history_clear(&self->run.history);
-    PyObject *held[] = {self->run.error,                (PyObject *)self->gradients[0],
-                        (PyObject *)self->gradients[1], (PyObject *)self->anchor_gradient,
-                        (PyObject *)self->point,        (PyObject *)self->jac,
-                        self->workspace,                self->description};
+    PyObject *held[] = {self->run.error,
+                        (PyObject *)self->gradients[0],
+                        (PyObject *)self->gradients[1],
+                        (PyObject *)self->anchor_gradient,
+                        (PyObject *)self->point,
+                        (PyObject *)self->jac,
+                        self->workspace,
+                        self->description};
     for (size_t index = 0; index < sizeof held / sizeof *held; index++) {
         Py_XDECREF(held[index]);
     }
@@ -48,8 +52,8 @@ static void run_dealloc(RunObject *self) {
 
 static int enter(RunObject *self) {
     if (self->busy || self->jac) {
-        PyErr_SetString(PyExc_RuntimeError, self->busy ? "the solver is in the middle of a step"
-                                                       : "the run is over");
+        PyErr_SetString(PyExc_RuntimeError,
+                        self->busy ? "the solver is in the middle of a step" : "the run is over");
         return -1;
     }
     self->busy = true;
@@ -140,7 +144,8 @@ static PyObject *run_tell(RunObject *self, PyObject *args) {
 static int take_solution(RunObject *self) {
     ncg_solver *solver = self->run.solver;
     const ncg_status *status = ncg_status_of(solver);
-    PyArrayObject *current = self->gradients[!ncg_trial_slot(solver)], *anchor = self->anchor_gradient;
+    PyArrayObject *current = self->gradients[!ncg_trial_slot(solver)],
+                  *anchor = self->anchor_gradient;
     PyArrayObject *held = status->has_gradient && !status->estimated ? current : anchor;
     self->jac = held ? (PyArrayObject *)Py_NewRef(held) : new_vector(&self->plan);
     if (!self->jac) {
@@ -167,7 +172,8 @@ static PyObject *run_outcome(RunObject *self, PyObject *unused) {
                          s[9], s[10], history_arrays(&self->run));
 }
 
-#define METHOD(name, function, flags, doc) {name, (PyCFunction)(void (*)(void))(function), flags, doc}
+#define METHOD(name, function, flags, doc)                                                         \
+    {name, (PyCFunction)(void (*)(void))(function), flags, doc}
 
 static PyMethodDef methods[] = {
     METHOD("solve", run_solve, METH_VARARGS, "Run to the end with Python callables."),
@@ -182,8 +188,11 @@ static PyMethodDef methods[] = {
 };
 
 static PyType_Slot slots[] = {
-    {Py_tp_new, run_new},     {Py_tp_dealloc, run_dealloc}, {Py_tp_traverse, run_traverse},
-    {Py_tp_methods, methods}, {0, NULL},
+    {Py_tp_new, run_new},
+    {Py_tp_dealloc, run_dealloc},
+    {Py_tp_traverse, run_traverse},
+    {Py_tp_methods, methods},
+    {0, NULL},
 };
 
 PyType_Spec run_type_spec = {

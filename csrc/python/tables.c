@@ -18,7 +18,8 @@ static PyObject *constants_dict(const ncg_constant *constants) {
 }
 
 static PyObject *method_row(int index) {
-    static const char *const families[] = {"two-term", "three-term", "lbfgs", "newton", "newton-cg"};
+    static const char *const families[] = {"two-term", "three-term", "lbfgs", "newton",
+                                           "newton-cg"};
     const ncg_method *row = &ncg_methods[index];
     const bool plain = row->family == NCG_TWO_TERM && !row->theta;
     return Py_BuildValue("(izsssNNNN)", index, row->summary, row->line_search,

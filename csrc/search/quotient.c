@@ -4,7 +4,8 @@
  * mu = 0.6, a little short of the line minimum, which damps the zigzag.
  * cls: Neumaier and Kimiaei, as given in "minimal zigzagging", (9) to (11). The interpolated step
  * is tried even when the first trial passes, which makes the search exact on quadratics.
- * Departure: one interpolation moves the step by a factor of at most 10,000, and is then repeated. */
+ * Departure: one interpolation moves the step by a factor of at most 10,000, and is then repeated.
+ */
 #include "search/rules.h"
 
 static void narrow(ncg_search *search, const ncg_sample *sample, bool too_short) {
@@ -49,8 +50,8 @@ ncg_verdict ncg_cls(ncg_search *search, const ncg_sample *sample, const ncg_sett
     const double most = 1e4;
     const double mu = ncg_quotient(search, sample);
     const double factor = 1 / (2 * (1 - mu));
-    const bool at_minimum = fabs(factor - 1) * sample->step <= 4 * search->line.resolution ||
-                            fabs(factor - 1) <= 1e-14;
+    const bool at_minimum =
+        fabs(factor - 1) * sample->step <= 4 * search->line.resolution || fabs(factor - 1) <= 1e-14;
     const bool interpolate = mu < 1 && !search->refined && !at_minimum;
     if (!interpolate && mu * fabs(mu - 1) >= settings->efficiency) {
         return NCG_ACCEPT;

@@ -25,7 +25,8 @@ const ncg_search_row ncg_searches[] = {
     {"parabolic", "Strong Wolfe; where f is a parabola, its minimum with no further evaluation.",
      ncg_parabolic, .constants = {{"c1", 1e-4}, {"c2", 0.9}, {"maxls", 50}}, .estimates = true},
     {"cls", "Neumaier and Kimiaei's search; values only, exact on quadratics.", ncg_cls,
-     .constants = {{"efficiency", 0.02}, {"growth", 4}, {"maxls", 50}}, .values_only = true, .relative_limits = true},
+     .constants = {{"efficiency", 0.02}, {"growth", 4}, {"maxls", 50}}, .values_only = true,
+     .relative_limits = true},
     {"exact", "A local minimiser along the line, to rounding.", ncg_exact,
      .constants = {{"maxls", 100}}, .accepts_collapse = true},
     {"grippo-lucidi", "Backtracks until f has fallen and the next PRP direction is downhill.",
@@ -46,7 +47,8 @@ void ncg_search_begin(ncg_search *search, const ncg_line *line, double step) {
         .older_width = INFINITY,
     };
     double shortest = line->shortest > 2 * line->resolution ? line->shortest : 2 * line->resolution;
-    search->step = ncg_clamp(step, shortest < line->longest ? shortest : line->longest, line->longest);
+    search->step =
+        ncg_clamp(step, shortest < line->longest ? shortest : line->longest, line->longest);
 }
 
 /* A small change that no slope on the way can account for shows the noise of f. */

@@ -73,7 +73,8 @@ static ncg_verdict judge_window(ncg_search *search, const ncg_sample *sample,
     }
     const double slope = relative_slope(search, sample);
     return settle(search, sample, settings->c1,
-                  decreases(search, sample, settings->c1) && slope >= -settings->c2 && slope <= most);
+                  decreases(search, sample, settings->c1) && slope >= -settings->c2 &&
+                      slope <= most);
 }
 
 ncg_verdict ncg_wolfe(ncg_search *search, const ncg_sample *sample, const ncg_settings *settings) {

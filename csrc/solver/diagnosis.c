@@ -69,7 +69,8 @@ int ncg_phase_salvage(ncg_solver *solver) {
     }
     ncg_measure(solver, false);
     const double value = solver->probe.value;
-    if (isfinite(solver->course.totals[NCG_SLOPE]) && isfinite(value) && value < solver->status.value) {
+    if (isfinite(solver->course.totals[NCG_SLOPE]) && isfinite(value) &&
+        value < solver->status.value) {
         solver->salvaged = true;
         return ncg_arrive(solver, 1, true);
     }
@@ -162,8 +163,9 @@ int ncg_phase_diagnose(ncg_solver *solver) {
     }
     const double step = solver->probe.step, change = solver->probe.value - solver->status.value;
     if (!isfinite(change)) {
-        return diagnosis->rung < RUNGS_OF_NOISE ? ncg_end(solver, change < 0 ? NCG_END_UNBOUNDED : NCG_END_DOMAIN_EDGE)
-                                                : blame_the_function(solver, NCG_END_ROUNDING);
+        return diagnosis->rung < RUNGS_OF_NOISE
+                   ? ncg_end(solver, change < 0 ? NCG_END_UNBOUNDED : NCG_END_DOMAIN_EDGE)
+                   : blame_the_function(solver, NCG_END_ROUNDING);
     }
     const bool straight = step <= course->heading.first_bound;
     if (straight && climb(solver, change, step * course->heading.slope / course->unit)) {

@@ -123,7 +123,8 @@ void ncg_absorb(ncg_solver *solver) {
         return;
     }
     if (course->unit != 1) {
-        ncg_scale_add(course, ncg_trial_gradient(course), course->unit, ncg_trial_gradient(course), 0, NULL);
+        ncg_scale_add(course, ncg_trial_gradient(course), course->unit, ncg_trial_gradient(course),
+                      0, NULL);
     }
     /* Ranks agree on f and on faults before anything else. M is applied now, wanted or not, so
      * that its products travel in the same reduction. */
@@ -141,8 +142,13 @@ void ncg_measure(ncg_solver *solver, bool with_preconditioner) {
         return;
     }
     const void *g = ncg_trial_gradient(course);
-    ncg_measure_args args = {g, ncg_gradient(course), course->d, course->diagonal,
-                             .x = course->x, .step = probe->step, .box = course->box};
+    ncg_measure_args args = {g,
+                             ncg_gradient(course),
+                             course->d,
+                             course->diagonal,
+                             .x = course->x,
+                             .step = probe->step,
+                             .box = course->box};
     if (probe->step == 0) {
         /* There is no line yet, and only g.g and the largest entry mean anything. */
         args.g0 = g;
@@ -152,7 +158,8 @@ void ncg_measure(ncg_solver *solver, bool with_preconditioner) {
         args.h = course->h[!course->current];
         args.h0 = course->h[course->current];
     }
-    ncg_sweep(&course->space, &(ncg_stage){NCG_MEASURE, &args}, 1, course->totals, NCG_MEASURE_TOTALS);
+    ncg_sweep(&course->space, &(ncg_stage){NCG_MEASURE, &args}, 1, course->totals,
+              NCG_MEASURE_TOTALS);
     if (course->space.reduce) {
         course->totals[NCG_VALUE] = isnan(probe->value) ? INFINITY : probe->value;
         ncg_reduce(&course->space, course->totals, NCG_MEASURE_TOTALS);

@@ -13,7 +13,8 @@
 #define STATE(member) FIELD(ncg_solver, #member, member)
 #define COURSE(member) FIELD(ncg_solver, #member, course.member)
 #define SAMPLE(s)                                                                                  \
-    STATE(s.step), STATE(s.value), STATE(s.change), STATE(s.slope), STATE(s.has_slope), STATE(s.flat)
+    STATE(s.step), STATE(s.value), STATE(s.change), STATE(s.slope), STATE(s.has_slope),            \
+        STATE(s.flat)
 // NOLINTEND(bugprone-macro-parentheses)
 
 // clang-format off

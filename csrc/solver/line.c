@@ -90,7 +90,9 @@ static int begin_search(ncg_solver *solver) {
         .slope = heading->slope,
         .dd = heading->dd,
         .noise = (ncg_noise(solver) + solver->estimate.value_error) * course->unit,
-        .most_noise = (assumed * noise_headroom < most_relative_noise ? assumed * noise_headroom : most_relative_noise) * fabs(value) * course->unit,
+        .most_noise = (assumed * noise_headroom < most_relative_noise ? assumed * noise_headroom
+                                                                      : most_relative_noise) *
+                      fabs(value) * course->unit,
         .ceiling = (ncg_ceiling(solver) - value) * course->unit,
         .resolution = 1.25 * ncg_epsilon(solver) / heading->reach,
         .first_bound = heading->first_bound,
@@ -228,7 +230,8 @@ int ncg_phase_search(ncg_solver *solver) {
         remember_noise(solver);
         return ncg_arrive(solver, search->ratio, false);
     }
-    if (solver->status.estimated && (verdict == NCG_GIVE_UP || search->trials >= TRIALS_FROM_AN_ESTIMATE)) {
+    if (solver->status.estimated &&
+        (verdict == NCG_GIVE_UP || search->trials >= TRIALS_FROM_AN_ESTIMATE)) {
         return ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
     }
     return verdict == NCG_GIVE_UP ? ncg_search_failed(solver)

@@ -13,7 +13,9 @@ static void rescale(ncg_solver *solver) {
     enum { MOST_EXPONENT = 1000 };
     ncg_course *course = &solver->course;
     int exponent = ilogb(course->unit) - ilogb(course->totals[NCG_G_MAX]);
-    exponent = exponent > MOST_EXPONENT ? MOST_EXPONENT : exponent < -MOST_EXPONENT ? -MOST_EXPONENT : exponent;
+    exponent = exponent > MOST_EXPONENT    ? MOST_EXPONENT
+               : exponent < -MOST_EXPONENT ? -MOST_EXPONENT
+                                           : exponent;
     void *g = ncg_trial_gradient(course);
     ncg_scale_add(course, g, 1 / course->unit, g, 0, NULL);
     course->unit = ldexp(1, exponent);
@@ -31,7 +33,11 @@ static int add_norms(const ncg_solver *solver, ncg_stage *stages, int count, ncg
                      const void *g) {
     const ncg_course *course = &solver->course;
     const double g_max = course->totals[NCG_G_MAX];
-    *args = (ncg_norms_args){course->x, g, course->box, course->unit, course->settings.norm,
+    *args = (ncg_norms_args){course->x,
+                             g,
+                             course->box,
+                             course->unit,
+                             course->settings.norm,
                              g_max > 0 && isfinite(g_max) ? g_max : 1};
     stages[count++] = (ncg_stage){NCG_NORMS, args};
     if (!has_common_norm(&course->settings)) {
@@ -147,8 +153,8 @@ static ncg_products products_at(const ncg_solver *solver, double ratio) {
     const double *totals = course->totals;
     const bool measured_dd = course->box.lower && !course->diagonal && !course->hooks.precondition;
     ncg_products p = {
-        totals[NCG_GG], totals[NCG_GY], totals[NCG_YY], totals[NCG_DY], totals[NCG_GD],
-        measured_dd ? totals[NCG_DD] : course->heading.q,
+        totals[NCG_GG],     totals[NCG_GY],        totals[NCG_YY],
+        totals[NCG_DY],     totals[NCG_GD],        measured_dd ? totals[NCG_DD] : course->heading.q,
         course->heading.gg, course->heading.slope, ratio * solver->probe.step,
     };
     if (ratio != 1) {
@@ -227,8 +233,9 @@ static void move(ncg_solver *solver, double ratio, bool restart, bool anchor_at_
     } else {
         ncg_plan_direction(course, &pass);
     }
-    ncg_point_args anchor = {solver->anchor, NULL, course->x, course->d,
-                             anchor_at_probe ? solver->probe.step : 0, course->box};
+    ncg_point_args anchor = {
+        solver->anchor, NULL, course->x, course->d, anchor_at_probe ? solver->probe.step : 0,
+        course->box};
     ncg_point_args x = {course->x, pass.s, course->x, course->d, step, course->box};
     ncg_blend_args g = {ratio != 1 ? course->gradient[slot] : NULL, pass.y, course->gradient[from],
                         course->gradient[to], ratio};
@@ -273,7 +280,8 @@ int ncg_arrive(ncg_solver *solver, double ratio, bool restart) {
         solver->estimate = (ncg_estimate){0};
     }
     move(solver, ratio, restart, anchor_at_probe, anchor_at_x);
-    solver->last_decrease = fabs(status->value - value) / fmax(fmax(fabs(status->value), fabs(value)), 1);
+    solver->last_decrease =
+        fabs(status->value - value) / fmax(fmax(fabs(status->value), fabs(value)), 1);
     status->value = value;
     status->estimated = estimated;
     status->anchor_renewed = anchor_at_probe || anchor_at_x;

@@ -63,10 +63,11 @@ struct ncg_solver {
 
     double start_value, start_gnorm, x_limit;
     double relative_noise, noise_floor;
-    double last_decrease, last_move; /* for ftol and xtol */
+    double last_decrease, last_move;                             /* for ftol and xtol */
     double last_step, last_length, last_slope, last_sy, last_bb; /* for the next first trial */
 
-    /* Strikes are failed searches since the last progress, which is a record in f or in the norm. */
+    /* Strikes are failed searches since the last progress, which is a record in f or in the norm.
+     */
     double best_value, best_gnorm;
     int64_t progress_nit;
     int strikes;

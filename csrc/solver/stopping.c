@@ -13,8 +13,8 @@ double ncg_ceiling(const ncg_solver *solver) {
 }
 
 ncg_reason ncg_interruption_reason(const ncg_solver *solver) {
-    static const ncg_reason reasons[] = {NCG_END_RUNNING, NCG_END_MAXTIME,
-                                         NCG_END_CALLBACK, NCG_END_ABORTED};
+    static const ncg_reason reasons[] = {NCG_END_RUNNING, NCG_END_MAXTIME, NCG_END_CALLBACK,
+                                         NCG_END_ABORTED};
     return reasons[solver->course.space.agreed_fault];
 }
 

@@ -28,7 +28,8 @@ int ncg_regions(ncg_solver *solver, ncg_region regions[NCG_MOST_REGIONS]) {
     const ncg_region all[] = {
         {"direction", &course->d, .vectors = 1},
         {"anchor", &solver->anchor,
-         .vectors = ncg_searches[course->settings.line_search].estimates && (family == NCG_TWO_TERM || memory)},
+         .vectors = ncg_searches[course->settings.line_search].estimates &&
+                    (family == NCG_TWO_TERM || memory)},
         {"preconditioned_0", &course->h[0], .vectors = hook},
         {"preconditioned_1", &course->h[1], .vectors = hook},
         {NULL, &course->scratch, .vectors = hook && (bounded || memory)},
@@ -83,7 +84,8 @@ static size_t region_size(const ncg_solver *solver, const ncg_region *region) {
 }
 
 size_t ncg_workspace_size(const ncg_settings *settings, const ncg_problem *problem) {
-    if ((double)problem->n * (2 * (double)settings->memory + NCG_MOST_REGIONS) > 0x1p-5 * SIZE_MAX) {
+    if ((double)problem->n * (2 * (double)settings->memory + NCG_MOST_REGIONS) >
+        0x1p-5 * SIZE_MAX) {
         return 0;
     }
     ncg_solver solver;

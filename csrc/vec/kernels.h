@@ -48,7 +48,8 @@ enum {
     NCG_FIXED_TOTALS
 };
 
-/* lower == NULL: no bounds. A variable is held if a step of `lookahead` along -g takes it to one. */
+/* lower == NULL: no bounds. A variable is held if a step of `lookahead` along -g takes it to one.
+ */
 typedef struct {
     const void *lower, *upper;
     double lookahead;

@@ -12,7 +12,7 @@ INLINE void dots_loop(ncg_dots_args a, int64_t begin, int64_t end, double *total
         const void *first = member(a.list, j), *second = member(a.list, j + has_second);
         pack first_a[PACKS] = {0}, second_a[PACKS] = {0};
         pack first_b[PACKS] = {0}, second_b[PACKS] = {0};
-        EACH_PACK(begin, end) {
+        EACH_PACK (begin, end) {
             pack u = load(first, i, single), v = load(second, i, single);
             if (weighted) {
                 u *= load(a.weight, i, single);
@@ -52,7 +52,7 @@ INLINE void dots(const void *args, int64_t begin, int64_t end, double *totals, b
 
 INLINE void combine_members(ncg_combine_args a, int first, int count, int64_t begin, int64_t end,
                             bool single) {
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack sum = a.scale * load(a.a, i, single);
         for (int j = first; j < first + count; j++) {
             sum += a.coefficient[j] * load(member(a.list, j), i, single);
@@ -63,7 +63,8 @@ INLINE void combine_members(ncg_combine_args a, int first, int count, int64_t be
 
 INLINE void combine(const void *args, int64_t begin, int64_t end, double *totals, bool single) {
     (void)totals;
-    /* More streams than this defeat the prefetcher; the scalar tail has too few elements to care. */
+    /* More streams than this defeat the prefetcher; the scalar tail has too few elements to care.
+     */
     enum { STREAMS = 5 };
     ncg_combine_args a = *(const ncg_combine_args *)args;
     int first = 0;
@@ -80,7 +81,7 @@ INLINE void combine(const void *args, int64_t begin, int64_t end, double *totals
 INLINE void weigh(const void *args, int64_t begin, int64_t end, double *totals, bool single) {
     (void)totals;
     const ncg_weigh_args a = *(const ncg_weigh_args *)args;
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack value = load(a.a, i, single);
         if (a.mask) {
             value *= load(a.mask, i, single);
@@ -113,7 +114,7 @@ INLINE void correct_products(const ncg_mask_args *a, int64_t i, double change, d
 
 INLINE void mask(const void *args, int64_t begin, int64_t end, double *totals, bool single) {
     const ncg_mask_args a = *(const ncg_mask_args *)args;
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack x = load(a.x, i, single);
         if (a.step != 0) {
             x = stored(clip(x + a.step * load(a.d, i, single), a.box, i, single), single);
@@ -134,7 +135,7 @@ INLINE void pair(const void *args, int64_t begin, int64_t end, double *totals, b
     const ncg_pair_args a = *(const ncg_pair_args *)args;
     pack sy[PACKS] = {0}, ss[PACKS] = {0}, yy[PACKS] = {0};
     pack sbs[PACKS] = {0}, y_over_b[PACKS] = {0};
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack s = load(a.s, i, single), y = load(a.y, i, single);
         if (a.mask) {
             s *= load(a.mask, i, single);
@@ -160,7 +161,7 @@ INLINE void diagonal(const void *args, int64_t begin, int64_t end, double *total
     const double extreme = 1e30; /* b is kept near 1; this much fits float32 */
     const ncg_pair_args a = *(const ncg_pair_args *)args;
     pack y_over_b[PACKS] = {0};
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack s = load(a.s, i, single), y = load(a.y, i, single);
         if (a.mask) {
             s *= load(a.mask, i, single);

@@ -35,7 +35,7 @@ INLINE pack rough_reciprocal(pack value) {
 }
 
 INLINE void point_loop(ncg_point_args a, int64_t begin, int64_t end, bool single, bool plain) {
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack x = load(a.x, i, single);
         pack s = a.step * load(a.d, i, single);
         pack moved = x + s;
@@ -65,7 +65,7 @@ INLINE void measure_plain(ncg_measure_args a, int64_t begin, int64_t end, double
                           bool single) {
     pack gg[PACKS] = {0}, gy[PACKS] = {0}, yy[PACKS] = {0}, dy[PACKS] = {0}, gd[PACKS] = {0};
     pack g_max = {0};
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack g = load(a.g, i, single), d = load(a.d, i, single);
         pack y = g - load(a.g0, i, single);
         gg[k] += g * g;
@@ -88,7 +88,7 @@ INLINE void measure_general(ncg_measure_args a, int64_t begin, int64_t end, doub
                             bool single) {
     pack gg[PACKS] = {0}, gy[PACKS] = {0}, yy[PACKS] = {0}, dy[PACKS] = {0}, gd[PACKS] = {0};
     pack dd[PACKS] = {0}, slope[PACKS] = {0}, chord[PACKS] = {0}, g_max = {0};
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack g = load(a.g, i, single), g0 = load(a.g0, i, single), d = load(a.d, i, single);
         pack y = g - g0, moving = d, is_free = splat(1);
         if (a.box.lower) {
@@ -97,7 +97,8 @@ INLINE void measure_general(ncg_measure_args a, int64_t begin, int64_t end, doub
             pack inside = clip(moved, a.box, i, single);
             moving = choose(inside == moved, d, splat(0));
             chord[k] += g0 * choose(inside == moved, a.step * d, inside - x);
-            is_free = choose(is_held(stored(inside, single), g, a.box, i, single), splat(0), is_free);
+            is_free =
+                choose(is_held(stored(inside, single), g, a.box, i, single), splat(0), is_free);
         }
         slope[k] += g * moving; /* a product, so that NaN in a held variable shows */
         pack h = g, hy = y;
@@ -140,7 +141,7 @@ INLINE void measure(const void *args, int64_t begin, int64_t end, double *totals
 INLINE void blend(const void *args, int64_t begin, int64_t end, double *totals, bool single) {
     (void)totals;
     const ncg_blend_args a = *(const ncg_blend_args *)args;
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack from = load(a.from, i, single);
         pack y = a.t * (load(a.to, i, single) - from);
         if (a.y) {
@@ -155,7 +156,7 @@ INLINE void blend(const void *args, int64_t begin, int64_t end, double *totals, 
 INLINE void norms(const void *args, int64_t begin, int64_t end, double *totals, bool single) {
     const ncg_norms_args a = *(const ncg_norms_args *)args;
     pack squared[PACKS] = {0}, g_max = {0}, x_max = {0};
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack x = load(a.x, i, single), g = load(a.g, i, single);
         if (a.box.lower) {
             g = projected(x, g, a.box, a.unit, i, single);
@@ -171,7 +172,7 @@ INLINE void norms(const void *args, int64_t begin, int64_t end, double *totals, 
 
 INLINE void power(const void *args, int64_t begin, int64_t end, double *totals, bool single) {
     const ncg_norms_args a = *(const ncg_norms_args *)args;
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack g = load(a.g, i, single);
         if (a.box.lower) {
             g = projected(load(a.x, i, single), g, a.box, a.unit, i, single);
@@ -187,7 +188,7 @@ INLINE void turn_loop(ncg_turn_args a, int64_t begin, int64_t end, double *total
                       bool plain) {
     pack slope[PACKS] = {0}, dd[PACKS] = {0}, gg[PACKS] = {0};
     pack d_max = {0}, reach = {0}, first_inverse = {0}, last = {0};
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack x = load(a.x, i, single), g = load(a.g, i, single), h = g;
         if (!plain && a.h) {
             h = load(a.h, i, single);
@@ -205,7 +206,8 @@ INLINE void turn_loop(ncg_turn_args a, int64_t begin, int64_t end, double *total
         if (!plain && a.box.lower) {
             truth held = is_held(x, g, a.box, i, single);
             h = choose(held, splat(0), h);
-            d = choose(held, stored(clip(x - a.box.lookahead * g, a.box, i, single) - x, single), d);
+            d = choose(held, stored(clip(x - a.box.lookahead * g, a.box, i, single) - x, single),
+                       d);
             pack room = choose(d > 0, load(a.box.upper, i, single), load(a.box.lower, i, single));
             room -= x;
             d = choose(room == 0, splat(0), d);

@@ -1,0 +1,83 @@
+"""Turning what users give and return into arrays, or into an error that says what was wrong.
+
+The C loop calls `value`, `pair` and `vector` only when an answer is not already as it needs it.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+_FLOAT64, _COMPLEX128 = np.dtype(np.float64), np.dtype(np.complex128)
+_WORKING_TYPES = {"e": np.dtype("f4"), "f": np.dtype("f4"), "F": np.dtype("c8")}
+
+
+def _describe(thing: Any) -> str:
+    if isinstance(thing, np.ndarray):
+        return f"an array of shape {thing.shape} and type {thing.dtype}"
+    return "None" if thing is None else f"an object of type {type(thing).__name__}"
+
+
+def numbers(thing: Any, name: str) -> Array:
+    """``thing`` as an array of real or complex numbers, not necessarily a copy."""
+    try:
+        array = np.asarray(thing)
+        if array.dtype.kind == "O":  # fractions, huge integers or SymPy's numbers, but not None
+            array = np.reshape([item.__float__() for item in array.flat], array.shape)
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise TypeError(f"{name} must be numeric, not {_describe(thing)}") from error
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be numeric, not {_describe(thing)}")
+    return array
+
+
+def working_copy(x0: Any, name: str = "'x0'") -> Array:
+    """A fresh contiguous array, of at least one dimension, in the type to compute in."""
+    array = numbers(x0, name)
+    wide = _COMPLEX128 if array.dtype.kind == "c" else _FLOAT64
+    return np.array(array, _WORKING_TYPES.get(array.dtype.char, wide), order="C", ndmin=1)
+
+
+def reals(array: Array) -> Array:
+    """A flat view of a contiguous array, with real and imaginary parts side by side."""
+    return array.reshape(-1).view(array.real.dtype)
+
+
+def value(answer: Any) -> float | np.float32:
+    """One real number; a float32 if it was computed no better than that."""
+    if isinstance(answer, tuple | list) and len(answer) == 2:
+        raise TypeError(
+            "the objective must return one number, but returned a pair. If that is the value and "
+            "the gradient, pass jac=True"
+        )
+    array = numbers(answer, "the objective's value")
+    if array.size != 1:
+        raise ValueError(f"the objective must return a scalar value, not {_describe(array)}")
+    if array.dtype.kind == "c":
+        if np.any(array.imag != 0):
+            raise TypeError(f"the objective must return a real number, not {array.item()}")
+        array = array.real
+    return np.float32(array.item()) if array.dtype.char in "ef" else float(array.item())
+
+
+def pair(answer: Any) -> tuple[Any, Any]:
+    if not (isinstance(answer, tuple | list) and len(answer) == 2):
+        raise TypeError(
+            "with jac=True the objective must return the pair (value, gradient), not "
+            + _describe(answer)
+        )
+    return answer[0], answer[1]
+
+
+def vector(answer: Any, like: Array, source: str) -> Array:
+    """``answer`` with the shape and type of ``like``. It may be flat, but is never broadcast."""
+    array = numbers(answer, source)
+    fits = array.squeeze().shape in (like.squeeze().shape, (like.size,))
+    if not fits:
+        raise ValueError(f"{source} has shape {array.shape}, but x has shape {like.shape}")
+    if array.dtype.kind == "c" and like.dtype.kind != "c":
+        raise TypeError(f"{source} is complex, but x is real: make 'x0' complex")
+    with np.errstate(over="ignore"):
+        return np.require(array, like.dtype, "CAE").reshape(like.shape)
