@@ -3,6 +3,7 @@
 from . import problems
 from ._batch import minimize_batch
 from ._check_gradient import check_gradient
+from ._compare import compare
 from ._compiled import compiled
 from ._linear import cg, conjugate_directions, solve
 from ._minimize import last_result, minimize
@@ -18,6 +19,7 @@ __all__ = [
     "Solver",
     "cg",
     "check_gradient",
+    "compare",
     "compiled",
     "conjugate_directions",
     "fmin_cg",

@@ -1,8 +1,15 @@
 """What a solve returns."""
 
 import enum
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _display, _plot_history, _plot_path
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FORMAT_VERSION = 1
 
@@ -98,3 +105,62 @@ class Result(dict[str, Any]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state.get("format"), "Result")
         self.update(state["fields"])
+
+    def __repr__(self) -> str:
+        return _display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return _display.as_html(self)
+
+    def plot(
+        self,
+        field: str | None = None,
+        *,
+        against: str = "nit",
+        f_min: float | None = None,
+        ax: "Axes | None" = None,
+        **style: Any,
+    ) -> "Axes":
+        """Plot the convergence of a run made with ``history=True``, and return the axes.
+
+        ``field`` is a column of the history, by default the gradient's or the residual's norm.
+        ``against`` is ``"nit"`` or another column, such as ``"nfev"``. With ``f_min`` the plot is
+        of f less that value. ``style`` goes to Matplotlib's ``plot``. Pass ``ax`` to put several
+        runs together. A batch is drawn as the share of its problems solved, and one of them by
+        ``res.history[i].plot()``.
+
+        >>> import ncg
+        >>> p = ncg.problems.rosenbrock()
+        >>> ax = ncg.minimize(p.f, p.g, p.x0, method="hz", history=True).plot()
+        >>> ax = ncg.minimize(p.f, p.g, p.x0, method="fr", history=True).plot(ax=ax)
+        >>> ax.get_ylabel()
+        'gradient norm'
+        """
+        if np.ndim(self.get("success", True)) == 0:
+            return _plot_history.plot_history(self, field, against, f_min, ax, style)
+        if field is not None or f_min is not None:
+            raise ValueError("'field' and 'f_min' apply to one problem of a batch: res.history[i]")
+        return _plot_history.plot_batch(self, against, ax, style)
+
+    def plot_path(
+        self,
+        f: Callable[..., Any],
+        *,
+        coordinates: Sequence[int] | None = None,
+        resolution: int = 100,
+        ax: "Axes | None" = None,
+        **style: Any,
+    ) -> "Axes":
+        """Draw the iterates of a run made with ``history="x"`` over the contours of ``f``.
+
+        ``coordinates`` picks two entries of the flattened x, by default the first two; for the
+        contours the others keep their final values. They cost ``resolution ** 2`` calls of ``f``.
+        ``style`` goes to Matplotlib's ``plot``. Pass the returned axes as ``ax`` to add a run.
+
+        >>> import ncg
+        >>> p = ncg.problems.zigzag()
+        >>> res = ncg.minimize(p.f, p.g, p.x0, method="steepest", history="x")
+        >>> res.plot_path(p.f).get_xlabel()
+        'x[0]'
+        """
+        return _plot_path.plot_path(self, f, coordinates, resolution, ax, style)
