@@ -35,7 +35,7 @@ def _evaluator(
             )
         template = np.broadcast_to(like, shape)
         gradients = _convert.vector(answer[1], template, "the array of gradients")
-        return np.require(values, float, "CAE"), gradients, values.dtype.char in "ef"
+        return np.require(values, float, ["C", "A", "E"]), gradients, values.dtype.char in "ef"
 
     return evaluate
 

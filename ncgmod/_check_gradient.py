@@ -41,8 +41,10 @@ class GradientCheck:
 
 
 class _Checker:
-    def __init__(self, f: Callable[[Array], Any], x: Array, gradient: Array, rtol: float) -> None:
-        self.f, self.x, self.rtol = f, x, rtol
+    def __init__(
+        self, f: Callable[[Array], Any], x: Array, gradient: Array, rtol: float | None
+    ) -> None:
+        self.f, self.x = f, x
         self.gradient = _convert.reals(gradient).astype(float)
         self.at = _convert.reals(x).astype(float)
         self.scale = np.maximum(np.abs(self.at), 1)
@@ -50,15 +52,17 @@ class _Checker:
         if not np.isfinite(value):
             raise ValueError(f"the objective is {value} at 'x0': check where it is finite")
         self.epsilon = float(max(np.finfo(x.dtype).eps, np.finfo(type(value)).eps))
-        self.size = abs(float(value))
+        self.value = float(value)
+        default = 1e-5 if self.epsilon < 1e-10 else 1e-2
+        self.rtol = default if rtol is None else Interval(0, ends="()").check("rtol", rtol)
 
-    def _rise(self, offset: Array) -> float:
+    def _either_side(self, offset: Array) -> tuple[float, float]:
         points = [(self.at + sign * offset).astype(self.x.real.dtype) for sign in (1, -1)]
         ahead, behind = (
             float(_convert.value(self.f(p.view(self.x.dtype).reshape(self.x.shape))))
             for p in points
         )
-        return ahead - behind
+        return ahead, behind
 
     def compare(self, direction: Array) -> tuple[float, float]:
         """The slope by differences, and its relative disagreement beyond their uncertainty."""
@@ -67,8 +71,11 @@ class _Checker:
         estimate, uncertainty = np.nan, np.inf
         # Shrink the step until two in a row agree better than the next two do.
         for _ in range(12):
-            slope = self._rise(step * direction) / (2 * step)
-            gap = abs(slope - previous) + 4 * self.epsilon * self.size / step
+            ahead, behind = self._either_side(step * direction)
+            slope = (ahead - behind) / (2 * step)
+            curvature = abs(ahead + behind - 2 * self.value) / step**2
+            rounding = 4 * self.epsilon * (abs(self.value) / step + curvature)  # of f, and of x
+            gap = abs(slope - previous) + rounding
             if gap < uncertainty:
                 estimate, uncertainty = slope + (slope - previous) / 15, gap
             if gap > 2 * uncertainty or uncertainty <= self.rtol / 10 * abs(estimate):
@@ -133,9 +140,7 @@ def check_gradient(
     answer = (
         _convert.pair(f(x.copy(), *args))[1] if g is True else function("g", g)(x.copy(), *args)
     )
-    checker = _Checker(value, x, _convert.vector(answer, x, "the gradient"), 1e-5)
-    default = 1e-5 if checker.epsilon < 1e-10 else 1e-2
-    checker.rtol = default if rtol is None else Interval(0, ends="()").check("rtol", rtol)
+    checker = _Checker(value, x, _convert.vector(answer, x, "the gradient"), rtol)
     n = checker.at.size
     if n <= _MOST_ENTRIES:
         entries = {index: checker.entry(index) for index in range(n)}

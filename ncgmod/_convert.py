@@ -80,4 +80,4 @@ def vector(answer: Any, like: Array, source: str) -> Array:
     if array.dtype.kind == "c" and like.dtype.kind != "c":
         raise TypeError(f"{source} is complex, but x is real: make 'x0' complex")
     with np.errstate(over="ignore"):
-        return np.require(array, like.dtype, "CAE").reshape(like.shape)
+        return np.require(array, like.dtype, ["C", "A", "E"]).reshape(like.shape)

@@ -1,6 +1,7 @@
 """The user's preconditioner, Hessian and beta rule, as the callables that the C loop expects."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,10 +92,10 @@ class Hessian:
         if matrix.dtype.kind == "c":
             raise TypeError("the Hessian must be real")
         matrix = np.asarray(matrix, float)
-        if not np.isfinite(matrix).all():
-            return np.zeros_like(g)  # not downhill, so the solver restarts
-        with np.errstate(all="ignore"):
-            return _solve_positive_definite(matrix / 2 + matrix.T / 2, g.reshape(-1))
+        if np.isfinite(matrix).all():
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                return _solve_positive_definite(matrix / 2 + matrix.T / 2, g.reshape(-1))
+        return np.zeros_like(g)  # not downhill, so the solver restarts
 
     def product(self, x: Array, v: Array, new_x: bool) -> Any:
         if self.hess is None:

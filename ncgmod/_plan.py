@@ -187,18 +187,14 @@ class Plan:
         hess, hessp = self.options.get("hess"), self.options.get("hessp")
         if name == "newton":
             if hess is None or self.x.dtype.kind == "c":
-                raise ValueError(
-                    "method 'newton' needs 'hess' and real variables; 'newton-cg' needs neither"
-                )
+                raise ValueError("method 'newton' needs 'hess' and real variables; try 'newton-cg'")
             self.hessian = _operators.Hessian(hess, None, args)
             self.parts[_NEWTON_STEP] = self.hessian.newton_step
         elif hess is None and hessp is None:
             return
         elif name != "newton-cg":
-            warn(
-                f"Method {name} does not use Hessian information ({'hessp' if hess is None else 'hess'}).",
-                RuntimeWarning,
-            )
+            given = "hessp" if hess is None else "hess"
+            warn(f"Method {name} does not use Hessian information ({given}).", RuntimeWarning)
         elif not (isinstance(hess, str) and hess in _differences.SCHEMES):
             self.hessian = _operators.Hessian(hess, hessp, args)
             self.parts[_HESSIAN_PRODUCT] = self.hessian.product

@@ -88,7 +88,13 @@ def fmin_cg(
     >>> ncg.fmin_cg(p.f, p.x0, fprime=p.g, disp=False).round(3)
     array([1., 1.])
     """
-    options = {"gtol": gtol, "norm": norm, "eps": epsilon, "maxiter": maxiter, "disp": disp}
+    options: dict[str, Any] = {
+        "gtol": gtol,
+        "norm": norm,
+        "eps": epsilon,
+        "maxiter": maxiter,
+        "disp": disp,
+    }
     options |= {"return_all": retall, "callback": callback, "c1": c1, "c2": c2}
     result = solve(f, fprime, numbers(x0, "'x0'").ravel(), args, "CG", merge_options(options))
     fields = ["x", "fun", "nfev", "njev", "status"] if full_output else ["x"]

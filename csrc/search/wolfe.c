@@ -104,6 +104,9 @@ double ncg_ratio_by_slopes(const ncg_search *search, const ncg_sample *sample) {
 
 /* The trapezoid rule is exact on a parabola, and its error grows with extrapolation. */
 static bool fits_parabola(const ncg_line *line, const ncg_sample *sample, double ratio) {
+    if (sample->flat) { /* the values cannot tell, so stay near unless they have told before */
+        return line->was_parabola || (ratio > 0.5 && ratio < 2);
+    }
     const double misfit = sample->change - sample->step * (line->slope + sample->slope) / 2;
     return fabs(misfit) * (ratio > 1 ? ratio : 1) <= -1e-3 * sample->step * line->slope;
 }

@@ -1,0 +1,81 @@
+"""Objectives and assertions that the tests of the nonlinear solver share."""
+
+import ncg
+import numpy as np
+
+METHODS = list(ncg.methods())
+GRADIENT_METHODS = [name for name in METHODS if name != "newton"]
+SEARCHES = list(ncg.line_searches())
+START = np.array([-1.2, 1.0])
+START.flags.writeable = False
+
+
+def rosen(x):
+    return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+
+
+def rosen_g(x):
+    g = np.zeros_like(x)
+    valley = x[1:] - x[:-1] ** 2
+    g[:-1] = -400 * x[:-1] * valley - 2 * (1 - x[:-1])
+    g[1:] += 200 * valley
+    return g
+
+
+def rosen_fg(x):
+    return rosen(x), rosen_g(x)
+
+
+def positive_definite(n, seed, condition=30):
+    rng = np.random.default_rng(seed)
+    basis, _ = np.linalg.qr(rng.standard_normal((n, n)))
+    matrix = basis * np.geomspace(1, condition, n) @ basis.T
+    return (matrix + matrix.T) / 2
+
+
+def convex(n, seed=0, condition=30, quartic=0.0):
+    """A rotated quadratic bowl, with `quartic` times the sum of fourth powers."""
+    rng = np.random.default_rng(seed + 1000)
+    A, b = positive_definite(n, seed, condition), rng.standard_normal(n)
+    return ncg.problems.Problem(
+        "convex",
+        lambda x: x @ A @ x / 2 - b @ x + quartic * np.sum(x**4),
+        lambda x: A @ x - b + 4 * quartic * x**3,
+        rng.standard_normal(n),
+        lambda x: A + np.diag(12 * quartic * x**2),
+        None if quartic else np.linalg.solve(A, b),
+    )
+
+
+def run(problem, method, **options):
+    if method in ("newton", "NEWTON"):
+        options["hess"] = problem.hess
+    return ncg.minimize(problem.f, problem.g, problem.x0, method, **options)
+
+
+class Recorded:
+    """A function that keeps a copy of each point that it is given."""
+
+    def __init__(self, function):
+        self.function, self.points = function, []
+
+    def __call__(self, x, *args):
+        self.points.append(np.copy(x))
+        return self.function(x, *args)
+
+    @property
+    def calls(self):
+        return len(self.points)
+
+
+def assert_truthful(res, f, g, gtol=1e-5):
+    assert res.fun == f(res.x.copy())
+    np.testing.assert_array_equal(res.jac, g(res.x.copy()))
+    assert res.success == (res.status == 0)
+    if res.success:
+        assert np.abs(res.jac).max() <= gtol
+
+
+def assert_same_run(one, other, fields=("x", "fun", "jac", "nit", "nfev", "njev", "reason")):
+    for field in fields:
+        np.testing.assert_array_equal(one[field], other[field], err_msg=field)

@@ -1,0 +1,194 @@
+"""SciPy's names and entry points, and the libraries that call them."""
+
+import pickle
+from itertools import pairwise
+
+import ncg
+import numpy as np
+import pytest
+from support import METHODS, START, Recorded, assert_same_run, convex, rosen, rosen_fg, rosen_g, run
+
+optimize = pytest.importorskip("scipy.optimize")
+
+
+@pytest.mark.parametrize("method", [None, "CG", "sunliu", "L-BFGS-B", "BFGS"])
+@pytest.mark.parametrize(("fun", "jac"), [(rosen, rosen_g), (rosen_fg, True), (rosen, None)])
+def test_scipy_method_is_the_same_run(method, fun, jac):
+    fun = Recorded(fun)
+    res = optimize.minimize(fun, START, jac=jac, method=ncg.scipy_method(method), tol=1e-3)
+    assert type(res) is optimize.OptimizeResult
+    assert res.nfev == fun.calls
+    assert_same_run(res, ncg.minimize(fun, START, jac=jac, method=method, gtol=1e-3))
+    assert "nfev" in repr(res)
+
+
+def test_scipy_method_passes_on_options_bounds_and_callbacks():
+    seen = []
+    method = pickle.loads(pickle.dumps(ncg.scipy_method("hz", maxiter=3, line_search="wolfe")))
+    with pytest.warns(optimize.OptimizeWarning, match="Unknown solver options: colour") as caught:
+        res = optimize.minimize(
+            rosen,
+            START,
+            jac=rosen_g,
+            method=method,
+            bounds=[(0, 0.5)] * 2,
+            options={"maxiter": 2, "colour": 1},
+            callback=lambda intermediate_result: seen.append(type(intermediate_result)),
+        )
+    assert caught[0].filename == __file__
+    assert (res.line_search, seen) == ("wolfe", [optimize.OptimizeResult] * 2)
+    assert np.all((res.x >= 0) & (res.x <= 0.5))
+    with pytest.raises(ValueError, match="'method'"):
+        ncg.scipy_method("nonsense")
+
+
+@pytest.mark.parametrize("method", [*METHODS, "CG"])
+@pytest.mark.parametrize("gtol", [1e-5, 0])
+def test_no_two_consecutive_calls_are_at_one_point(method, gtol):
+    p = convex(4, quartic=1)
+    joint, f, g = Recorded(lambda x: (p.f(x), p.g(x))), Recorded(p.f), Recorded(p.g)
+    for pair in (joint, True), (f, g):
+        ncg.minimize(*pair, p.x0, method, gtol=gtol, hess=p.hess if method == "newton" else None)
+    for recorded in joint, f, g:
+        assert not any(np.array_equal(a, b) for a, b in pairwise(recorded.points))
+
+
+def test_fmin_cg(capsys):
+    expected = ncg.minimize(rosen, rosen_g, START, "CG", return_all=True)
+    assert ncg.fmin_cg(rosen, START, rosen_g).tolist() == expected.x.tolist()
+    assert capsys.readouterr().out.startswith("Optimization terminated successfully.\n")
+    x, *counts, allvecs = ncg.fmin_cg(rosen, START, rosen_g, full_output=1, retall=1, disp=0)
+    assert counts == [expected.fun, expected.nfev, expected.njev, 0]
+    assert (len(allvecs), allvecs[0].tolist(), allvecs[-1].tolist()) == (
+        expected.nit + 1,
+        START.tolist(),
+        x.tolist(),
+    )
+    assert capsys.readouterr().out == ""
+    with pytest.warns(optimize.OptimizeWarning, match="Maximum number of iterations"):
+        ncg.fmin_cg(rosen, START, maxiter=1)
+
+
+def test_the_options_of_l_bfgs_b_and_bfgs():
+    p = convex(20)
+    theirs = {"maxcor": 3, "maxfun": 20, "maxls": 30, "ftol": 0, "eps": 1e-8, "iprint": -1}
+    assert_same_run(run(p, "L-BFGS-B", options=theirs), run(p, "lbfgs", memory=3, maxfev=20))
+    assert run(p, "BFGS", hess_inv0=np.linalg.inv(p.hess(p.x0))).nit == 1
+    assert run(p, "BFGS", xrtol=1e-2).reason == "xtol"
+
+
+def test_hess_inv_is_the_inverse_hessian_once_the_pairs_span_the_space():
+    p = convex(6)
+    expected = np.linalg.inv(p.hess(p.x0))
+    dense = run(p, "BFGS", gtol=1e-9)
+    for matrix in (
+        dict(dense)["hess_inv"],
+        dense.hess_inv,
+        pickle.loads(pickle.dumps(dense)).hess_inv,
+    ):
+        assert type(matrix) is np.ndarray
+        np.testing.assert_allclose(matrix, expected, atol=1e-6)
+    through_scipy = optimize.minimize(
+        p.f, p.x0, jac=p.g, method=ncg.scipy_method("L-BFGS-B"), tol=1e-9
+    )
+    for res in run(p, "L-BFGS-B", gtol=1e-9), through_scipy:
+        operator = pickle.loads(pickle.dumps(res)).hess_inv
+        np.testing.assert_allclose(operator.todense(), expected, atol=1e-6)
+        np.testing.assert_allclose(operator @ p.x0, expected @ p.x0, atol=1e-6)
+
+
+def rastrigin(x):
+    return np.sum(x**2 - 3 * np.cos(2 * np.pi * x)) + 3 * len(x)
+
+
+class CountingMethod(type(ncg.scipy_method())):
+    """Checks that a client really gets to us, and with its bounds."""
+
+    def __init__(self):
+        super().__init__(None, {})
+        self.bounds = []
+
+    def __call__(self, *args, **keywords):
+        self.bounds.append(keywords.get("bounds"))
+        return super().__call__(*args, **keywords)
+
+
+BOX = [(-3.3, 2.7)] * 2
+
+
+def test_basinhopping():
+    method = CountingMethod()
+    res = optimize.basinhopping(
+        rastrigin, [2.0, 2.0], niter=40, stepsize=1, seed=0, minimizer_kwargs={"method": method}
+    )
+    assert (len(method.bounds), res.minimization_failures) == (41, 0)
+    assert res.fun < 1e-9
+
+
+@pytest.mark.parametrize(
+    "client",
+    [
+        lambda method: optimize.dual_annealing(
+            rastrigin, BOX, maxiter=60, seed=0, minimizer_kwargs={"method": method, "bounds": BOX}
+        ),
+        lambda method: optimize.shgo(
+            rastrigin, BOX, n=256, sampling_method="sobol", minimizer_kwargs={"method": method}
+        ),
+    ],
+    ids=["dual_annealing", "shgo"],
+)
+def test_global_optimisers_with_bounds(client):
+    method = CountingMethod()
+    assert client(method).fun < 1e-9
+    assert method.bounds
+    assert all(bounds is not None for bounds in method.bounds)
+
+
+def test_polishing_differential_evolution():
+    scipy = pytest.importorskip(
+        "scipy", minversion="1.17", reason="polish= takes a callable from 1.17"
+    )
+    method = CountingMethod()
+
+    def polish(fun, x0, **keywords):
+        return scipy.optimize.minimize(fun, x0, method=method, **keywords)
+
+    res = optimize.differential_evolution(rosen, [(-2, 0.5)] * 2, maxiter=3, seed=0, polish=polish)
+    np.testing.assert_allclose(res.x, [0.5, 0.25], atol=1e-6)
+    assert method.bounds[0] is not None
+
+
+@pytest.mark.filterwarnings("ignore:The optimal value found")
+@pytest.mark.parametrize("longest", [100, 0.5])
+def test_scikit_learns_gaussian_process(longest):
+    pytest.importorskip("sklearn")
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    def optimizer(objective, theta, bounds):
+        res = optimize.minimize(
+            objective, theta, jac=True, bounds=bounds, method=ncg.scipy_method()
+        )
+        assert res.success
+        return res.x, res.fun
+
+    rng = np.random.default_rng(0)
+    X = rng.uniform(0, 6, (40, 1))
+    y = np.sin(X[:, 0]) + 0.1 * rng.standard_normal(40)
+    kernel = 1.0 * kernels.RBF(0.3, (0.01, longest)) + kernels.WhiteKernel(0.1)
+    ours = GaussianProcessRegressor(kernel, optimizer=optimizer).fit(X, y)
+    theirs = GaussianProcessRegressor(kernel).fit(X, y)
+    np.testing.assert_allclose(ours.kernel_.theta, theirs.kernel_.theta, atol=1e-3)
+
+
+def test_a_statsmodels_likelihood_fit():
+    pytest.importorskip("statsmodels")
+    from statsmodels.datasets import spector
+    from statsmodels.discrete.discrete_model import Probit
+
+    data = spector.load()
+    model = Probit(data.endog, data.exog.assign(constant=1))
+    method = CountingMethod()
+    ours = model.fit(method="minimize", min_method=method, maxiter=200, gtol=1e-9, disp=False)
+    assert ours.mle_retvals["converged"]
+    assert len(method.bounds) == 1
+    np.testing.assert_allclose(ours.params, model.fit(disp=False).params, rtol=1e-6)
