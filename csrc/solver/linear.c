@@ -47,18 +47,19 @@ double ncg_linear_normalise(ncg_linear *solver, void *out, const void *u, const 
 
 static ncg_linear_request complete_product(ncg_linear *solver) {
     ncg_linear_operator *map = &solver->operators[solver->operand];
-    const ncg_linear_args product = {
-        .out = solver->q, .u = solver->input, .v = map->diagonal, .matrix = &map->sparse};
-    const ncg_stage stages[] = {
-        {map->kind == NCG_OPERATOR_SPARSE ? NCG_LINEAR_MULTIPLY : NCG_LINEAR_WEIGH, &product},
-        STAGE(DOT, .u = solver->partner, .v = solver->q, .slot = PRODUCT),
-        STAGE(DOT, .u = solver->q, .v = solver->q, .slot = SQUARE),
-        STAGE(INSPECT, .u = solver->partner, .slot = PEAK)};
+    const void *input = solver->input, *partner = solver->partner;
+    void *q = solver->q;
     if (map->kind == NCG_OPERATOR_SPARSE && map->products++ == PRODUCTS_BEFORE_LAYOUT) {
         ncg_sparse_lay_out(&map->sparse);
     }
-    const int skipped = map->kind == NCG_OPERATOR_EXTERNAL;
-    ncg_linear_measure(solver, stages + skipped, (solver->probing ? 4 : 2) - skipped);
+    const ncg_stage stages[] = {
+        STAGE(WEIGH, .out = q, .u = input, .v = map->diagonal),
+        map->kind == NCG_OPERATOR_SPARSE ? STAGE(MULTIPLY, .out = q, .matrix = &map->sparse,
+                                                 .u = input, .v = partner, .slot = PRODUCT)
+                                         : STAGE(DOT, .u = partner, .v = q, .slot = PRODUCT),
+        STAGE(DOT, .u = q, .v = q, .slot = SQUARE), STAGE(INSPECT, .u = partner, .slot = PEAK)};
+    const int first = map->kind == NCG_OPERATOR_DIAGONAL ? 0 : 1;
+    ncg_linear_measure(solver, stages + first, (solver->probing ? 4 : 2) - first);
     return go_to(solver, solver->after_product);
 }
 

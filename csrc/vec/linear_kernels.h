@@ -12,7 +12,7 @@ typedef enum {
     NCG_LINEAR_REDIRECT, /* x += step out; out = a u + b out */
     NCG_LINEAR_DESCEND,  /* out -= step u; totals[slot] += out.out */
     NCG_LINEAR_WEIGH,    /* out = u v, element by element */
-    NCG_LINEAR_MULTIPLY, /* out = matrix u */
+    NCG_LINEAR_MULTIPLY, /* out = matrix u; totals[slot] += v.out */
     NCG_LINEAR_TURN,     /* out = i out */
     NCG_LINEAR_RANDOM,   /* out = noise in [-1, 1), a function of seed and position */
     NCG_LINEAR_KERNELS

@@ -6,12 +6,21 @@ enum {
     MOST_DIAGONALS = 64,
     WIDEST_SLICE = 1024, /* longer rows run well enough from the CSR arrays */
     HASH_BITS = 11,
-    ALIGNMENT = 32
+    ALIGNMENT = 64,
+    LARGEST_CHUNK = 1 << 18,
+    HEADERS = MOST_DIAGONALS /* the stream after those of the values */
 };
+
+/* A part of the arena that is still free. */
+typedef struct {
+    char *next;
+    size_t left;
+} stream;
 
 typedef struct {
     ncg_sparse *matrix;
     size_t value_size;
+    stream arena, streams[HEADERS + 1];
     int64_t first;                    /* the window's first row */
     int64_t starts[NCG_WINDOW + 1];   /* of its rows */
     const void *runs[1 << HASH_BITS]; /* recent diagonals' values, by hash */
@@ -37,15 +46,27 @@ static void copy_value(const builder *build, void *values, int64_t to, int64_t e
     }
 }
 
-/* Zeroed bytes from the arena, or NULL when it is full. */
-static void *take(ncg_sparse *matrix, size_t size) {
-    const size_t skip = (0 - ((uintptr_t)matrix->arena + matrix->arena_used)) % ALIGNMENT;
-    if (skip + size > matrix->arena_size - matrix->arena_used) {
-        return NULL;
+static void *cut(stream *from, size_t size) {
+    char *room = from->next;
+    from->next += size;
+    from->left -= size;
+    return room;
+}
+
+/* Zeroed bytes at the end of a stream, or NULL when the arena is full. */
+static void *take(builder *build, int stream_index, size_t size) {
+    stream *from = &build->streams[stream_index];
+    if (size > from->left || !from->next) {
+        size_t chunk = build->matrix->arena_size / 64;
+        chunk = chunk < 8 * size ? size : chunk > LARGEST_CHUNK ? LARGEST_CHUNK : chunk;
+        chunk = ((chunk > size ? chunk : size) + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
+        if (chunk > build->arena.left) {
+            return NULL;
+        }
+        *from = (stream){cut(&build->arena, chunk), chunk};
     }
-    char *room = matrix->arena + matrix->arena_used + skip;
-    matrix->arena_used += skip + size;
-    return memset(room, 0, size);
+    build->matrix->layout_size += size;
+    return memset(cut(from, size), 0, size);
 }
 
 /* The window's offsets in rising order. Returns their count, or 0 if diagonals do not suit it. */
@@ -77,7 +98,7 @@ static int find_diagonals(const builder *build, int64_t offsets[MOST_DIAGONALS])
 }
 
 /* The arena's copy of one diagonal's values, shared with an earlier equal one if possible. */
-static const void *store_run(builder *build, const void *run) {
+static const void *store_run(builder *build, int slot, const void *run) {
     const size_t size = NCG_WINDOW * build->value_size;
     uint64_t sum = 0, sum_of_sums = 0;
     for (size_t at = 0; at < size; at += sizeof sum) {
@@ -88,7 +109,7 @@ static const void *store_run(builder *build, const void *run) {
     }
     const void **known = &build->runs[sum_of_sums * 0x9E3779B97F4A7C15U >> (64 - HASH_BITS)];
     if (!*known || memcmp(*known, run, size) != 0) {
-        void *room = take(build->matrix, size);
+        void *room = take(build, slot, size);
         *known = room ? memcpy(room, run, size) : NULL;
     }
     return *known;
@@ -97,7 +118,7 @@ static const void *store_run(builder *build, const void *run) {
 static bool lay_diagonals(builder *build, ncg_window *window) {
     int64_t offsets[MOST_DIAGONALS];
     const int count = find_diagonals(build, offsets);
-    ncg_diagonal *diagonals = count ? take(build->matrix, count * sizeof *diagonals) : NULL;
+    ncg_diagonal *diagonals = count ? take(build, HEADERS, count * sizeof *diagonals) : NULL;
     if (!diagonals) {
         return false;
     }
@@ -114,7 +135,7 @@ static bool lay_diagonals(builder *build, ncg_window *window) {
                 copy_value(build, &run, row, next[row]++);
             }
         }
-        diagonals[slot] = (ncg_diagonal){offsets[slot], store_run(build, &run)};
+        diagonals[slot] = (ncg_diagonal){offsets[slot], store_run(build, slot, &run)};
         if (!diagonals[slot].values) {
             return false;
         }
@@ -123,7 +144,7 @@ static bool lay_diagonals(builder *build, ncg_window *window) {
     return true;
 }
 
-/* Sorts the rows into slices. Returns the padded count of entries, or 0 if slices do not suit. */
+/* Sorts the rows into slices. Returns the count of records, or 0 if slices do not suit. */
 static int plan_slices(const builder *build, ncg_slices *plan) {
     int64_t longest = 0, shortest = WIDEST_SLICE;
     for (int row = 0; row < NCG_WINDOW; row++) {
@@ -148,66 +169,80 @@ static int plan_slices(const builder *build, ncg_slices *plan) {
     int count = 0;
     for (int at = 0; at < NCG_WINDOW; at += NCG_SLICE) {
         plan->widths[at / NCG_SLICE] = (uint16_t)row_length(build, plan->rows[at]);
-        count += NCG_SLICE * plan->widths[at / NCG_SLICE];
+        count += plan->widths[at / NCG_SLICE];
     }
-    return count <= window_entries(build) * 3 / 2 ? count : 0;
+    return (int64_t)count * NCG_SLICE <= window_entries(build) * 3 / 2 ? count : 0;
 }
 
-/* How far the window's columns lie from its first row. */
-static int64_t reach(const builder *build) {
-    int64_t furthest = 0;
+/* Sets the plan's origin to the lowest column, and returns how far the highest lies beyond it. */
+static int64_t span_columns(const builder *build, ncg_slices *plan) {
+    int64_t lowest = INT64_MAX, highest = 0;
     for (int64_t entry = build->starts[0]; entry < build->starts[NCG_WINDOW]; entry++) {
-        const int64_t offset = column_at(build, entry) - build->first;
-        const int64_t distance = offset < 0 ? -offset : offset;
-        furthest = distance > furthest ? distance : furthest;
+        const int64_t column = column_at(build, entry);
+        lowest = column < lowest ? column : lowest;
+        highest = column > highest ? column : highest;
     }
-    return furthest;
+    plan->origin = lowest;
+    return highest - lowest;
+}
+
+static void fill_slices(const builder *build, const ncg_slices *slices, bool is_near) {
+    const size_t record_size = ncg_record_size(is_near, build->matrix->single);
+    size_t first_record = 0;
+    for (int at = 0; at < NCG_WINDOW; at++) {
+        const int row = slices->rows[at], lane = at % NCG_SLICE;
+        size_t index = first_record;
+        for (int64_t entry = build->starts[row]; entry < build->starts[row + 1]; entry++, index++) {
+            char *record = (char *)slices->streams[index % NCG_STREAMS];
+            record += index / NCG_STREAMS * record_size;
+            void *columns = record + NCG_SLICE * build->value_size;
+            const int64_t column = column_at(build, entry) - slices->origin;
+            copy_value(build, record, lane, entry);
+            if (is_near) {
+                ((uint16_t *)columns)[lane] = (uint16_t)column;
+            } else {
+                ((uint32_t *)columns)[lane] = (uint32_t)column;
+            }
+        }
+        first_record += lane == NCG_SLICE - 1 ? slices->widths[at / NCG_SLICE] : 0;
+    }
 }
 
 static void lay_slices(builder *build, ncg_window *window) {
-    ncg_slices plan = {{0}, {0}};
+    ncg_slices plan = {0};
     const int count = plan_slices(build, &plan);
-    const int64_t furthest = reach(build);
-    if (count == 0 || furthest > INT32_MAX) {
-        return;
-    }
-    const bool is_near = furthest <= INT16_MAX;
-    const size_t entry_size = build->value_size + (is_near ? sizeof(int16_t) : sizeof(int32_t));
-    ncg_slices *slices = take(build->matrix, sizeof plan + count * entry_size);
+    const int64_t span = span_columns(build, &plan);
+    ncg_slices *slices = count && span <= UINT32_MAX ? take(build, HEADERS, sizeof plan) : NULL;
     if (!slices) {
         return;
     }
-    *slices = plan;
-    void *values = slices + 1;
-    void *columns = (char *)values + count * build->value_size;
-    int64_t slice_start = 0;
-    for (int at = 0; at < NCG_WINDOW; at++) {
-        const int row = plan.rows[at];
-        int64_t to = slice_start + at % NCG_SLICE;
-        for (int64_t entry = build->starts[row]; entry < build->starts[row + 1]; entry++) {
-            const int64_t offset = column_at(build, entry) - build->first;
-            copy_value(build, values, to, entry);
-            if (is_near) {
-                ((int16_t *)columns)[to] = (int16_t)offset;
-            } else {
-                ((int32_t *)columns)[to] = (int32_t)offset;
-            }
-            to += NCG_SLICE;
-        }
-        if (at % NCG_SLICE == NCG_SLICE - 1) {
-            slice_start += (int64_t)NCG_SLICE * plan.widths[at / NCG_SLICE];
+    const bool is_near = span <= UINT16_MAX;
+    for (int index = 0; index < NCG_STREAMS; index++) {
+        const size_t records = (size_t)(count + NCG_STREAMS - 1 - index) / NCG_STREAMS;
+        plan.streams[index] =
+            take(build, index, records * ncg_record_size(is_near, build->matrix->single));
+        if (!plan.streams[index]) {
+            return;
         }
     }
+    *slices = plan;
+    fill_slices(build, slices, is_near);
     *window = (ncg_window){is_near ? NCG_WINDOW_NEAR_SLICES : NCG_WINDOW_FAR_SLICES, count, slices};
 }
 
 void ncg_sparse_lay_out(ncg_sparse *matrix) {
     const int64_t count = matrix->is_complex ? 0 : matrix->rows / NCG_WINDOW;
-    ncg_window *windows = count ? take(matrix, (size_t)count * sizeof *windows) : NULL;
+    if (count == 0 || matrix->arena_size < ALIGNMENT) {
+        return;
+    }
+    builder build = {.matrix = matrix,
+                     .value_size = matrix->single ? sizeof(float) : sizeof(double),
+                     .arena = {matrix->arena, matrix->arena_size}};
+    cut(&build.arena, (0 - (uintptr_t)matrix->arena) % ALIGNMENT);
+    ncg_window *windows = take(&build, HEADERS, (size_t)count * sizeof *windows);
     if (!windows) {
         return;
     }
-    builder build = {.matrix = matrix, .value_size = matrix->single ? 4 : 8};
     for (int64_t window = 0; window < count; window++) {
         build.first = window * NCG_WINDOW;
         for (int row = 0; row <= NCG_WINDOW; row++) {
@@ -237,5 +272,5 @@ int64_t ncg_sparse_traffic(const ncg_sparse *matrix) {
             bytes += csr_bytes(matrix, window * NCG_WINDOW, (window + 1) * NCG_WINDOW);
         }
     }
-    return bytes + (int64_t)matrix->arena_used;
+    return bytes + (int64_t)matrix->layout_size;
 }

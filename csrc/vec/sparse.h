@@ -2,6 +2,7 @@
  *
  * Each window of rows is laid out by itself: by diagonals if it has few, else in slices of rows of
  * like length (SELL-C-sigma: Kreutzer, Hager, Wellein, Fehske and Bishop, 2014), else not at all.
+ * The values are dealt into several streams, since a core reads four half as fast again as one.
  * Every layout adds a row's terms in their CSR order, so the choice never changes a bit. */
 #pragma once
 
@@ -12,14 +13,15 @@
 enum {
     NCG_WINDOW = 128, /* rows; divides NCG_BLOCK */
     NCG_SLICE = 8,    /* rows */
-    NCG_SLICES = NCG_WINDOW / NCG_SLICE
+    NCG_SLICES = NCG_WINDOW / NCG_SLICE,
+    NCG_STREAMS = 4
 };
 
 typedef enum {
     NCG_WINDOW_CSR,
     NCG_WINDOW_DIAGONALS,
-    NCG_WINDOW_NEAR_SLICES, /* int16_t columns */
-    NCG_WINDOW_FAR_SLICES,  /* int32_t columns */
+    NCG_WINDOW_NEAR_SLICES, /* uint16_t columns */
+    NCG_WINDOW_FAR_SLICES,  /* uint32_t columns */
     NCG_WINDOW_KINDS
 } ncg_window_kind;
 
@@ -28,16 +30,18 @@ typedef struct {
     const void *values; /* NCG_WINDOW of them; equal runs are stored once, so they stay in cache */
 } ncg_diagonal;
 
-/* The values follow this header, slice by slice and column by column. Then come their columns,
- * counted from the window's first row. */
+/* A record holds one entry from each row of a slice: the values, then their columns. The window's
+ * records go to the streams in turn. */
 typedef struct {
+    const char *streams[NCG_STREAMS];
+    int64_t origin;           /* what the columns are counted from */
     uint8_t rows[NCG_WINDOW]; /* longest first */
     uint16_t widths[NCG_SLICES];
 } ncg_slices;
 
 typedef struct {
     ncg_window_kind kind;
-    int count;        /* of diagonals, or of the slices' entries with their padding */
+    int count;        /* of diagonals or records */
     const void *data; /* ncg_diagonal[count] or ncg_slices */
 } ncg_window;
 
@@ -52,13 +56,18 @@ typedef struct {
     bool is_complex;
     char *arena; /* room for the layout, aligned for doubles */
     size_t arena_size;
-    size_t arena_used;
+    size_t layout_size;
     const ncg_window *windows;
     int64_t window_count; /* later rows are read from the CSR arrays */
 } ncg_sparse;
 
 static inline int64_t ncg_index_at(const void *indices, int64_t i, bool long_indices) {
     return long_indices ? ((const int64_t *)indices)[i] : ((const int32_t *)indices)[i];
+}
+
+static inline size_t ncg_record_size(bool is_near, bool single) {
+    return NCG_SLICE * ((single ? sizeof(float) : sizeof(double)) +
+                        (is_near ? sizeof(uint16_t) : sizeof(uint32_t)));
 }
 
 /* Lays out as many windows of a real matrix as its arena holds. */

@@ -88,22 +88,22 @@ INLINE void diagonal_window(const ncg_window *window, const void *u, void *out, 
 }
 
 /* Scalar loads, because the gather instructions are slower on many processors. */
-INLINE pack gather(const void *u, const void *columns, int64_t at, bool is_near, bool single) {
-#define GATHERED(index)                                                                            \
-    element(u,                                                                                     \
-            is_near ? ((const int16_t *)columns)[at + (index)]                                     \
-                    : ((const int32_t *)columns)[at + (index)],                                    \
-            single)
+INLINE pack gather(const void *u, const void *columns, int at, bool is_near, bool single) {
+    double values[NCG_WIDTH];
+    UNROLLED for (int index = 0; index < NCG_WIDTH; index++) {
+        const int64_t column = is_near ? ((const uint16_t *)columns)[at + index]
+                                       : ((const uint32_t *)columns)[at + index];
+        values[index] = element(u, column, single);
+    }
 #if NCG_WIDTH == 1
-    return GATHERED(0);
+    return values[0];
 #else
     pack value = {0};
     UNROLLED for (int index = 0; index < NCG_WIDTH; index++) {
-        value[index] = GATHERED(index);
+        value[index] = values[index];
     }
     return value;
 #endif
-#undef GATHERED
 }
 
 INLINE void sliced_window(const ncg_window *window, const void *u, void *out, int64_t first,
@@ -111,43 +111,64 @@ INLINE void sliced_window(const ncg_window *window, const void *u, void *out, in
     enum { SUMS = NCG_SLICE / NCG_WIDTH };
     const int64_t value_size = single ? 4 : 8;
     const ncg_slices *slices = window->data;
-    const void *values = slices + 1;
-    const void *columns = (const char *)values + window->count * value_size;
-    const void *origin = (const char *)u + first * value_size;
-    int64_t at = 0;
+    /* volatile, or gcc forms this sum again for every entry. */
+    const void *volatile const sources = (const char *)u + slices->origin * value_size;
+    void *volatile const targets = (char *)out + first * value_size;
+    u = sources;
+    out = targets;
+    const char *queue[NCG_STREAMS];
+    UNROLLED for (int index = 0; index < NCG_STREAMS; index++) {
+        queue[index] = slices->streams[index];
+    }
     for (int slice = 0; slice < NCG_SLICES; slice++) {
         pack sums[SUMS] = {0};
         for (int width = slices->widths[slice]; width > 0; width--) {
-            UNROLLED for (int k = 0; k < SUMS; k++, at += NCG_WIDTH) {
-                sums[k] += load(values, at, single) * gather(origin, columns, at, is_near, single);
+            const char *record = queue[0];
+            UNROLLED for (int index = 1; index < NCG_STREAMS; index++) {
+                queue[index - 1] = queue[index];
+            }
+            queue[NCG_STREAMS - 1] = record + ncg_record_size(is_near, single);
+            const void *columns = record + NCG_SLICE * value_size;
+            UNROLLED for (int k = 0, at = 0; k < SUMS; k++, at += NCG_WIDTH) {
+                sums[k] += load(record, at, single) * gather(u, columns, at, is_near, single);
             }
         }
         UNROLLED for (int index = 0; index < NCG_SLICE; index++) {
-            set_element(out, first + slices->rows[slice * NCG_SLICE + index],
+            set_element(out, slices->rows[slice * NCG_SLICE + index],
                         lane(sums[index / NCG_WIDTH], index % NCG_WIDTH), single);
         }
     }
 }
 
+INLINE void multiply_window(const ncg_linear_args *args, int64_t begin, int64_t end, bool single) {
+    const ncg_window *window = &(const ncg_window){NCG_WINDOW_CSR, 0, NULL};
+    if (begin / NCG_WINDOW < args->matrix->window_count) {
+        window = &args->matrix->windows[begin / NCG_WINDOW];
+    }
+    switch (window->kind) {
+    case NCG_WINDOW_DIAGONALS:
+        diagonal_window(window, args->u, args->out, begin, single);
+        break;
+    case NCG_WINDOW_NEAR_SLICES:
+        sliced_window(window, args->u, args->out, begin, true, single);
+        break;
+    case NCG_WINDOW_FAR_SLICES:
+        sliced_window(window, args->u, args->out, begin, false, single);
+        break;
+    default:
+        csr_rows(args, begin, end, single);
+    }
+}
+
 INLINE void multiply(const ncg_linear_args *args, int64_t begin, int64_t end, double *totals,
                      bool single) {
-    (void)totals;
-    const int64_t laid_out = args->matrix->window_count * NCG_WINDOW;
-    for (; begin < end && begin < laid_out; begin += NCG_WINDOW) {
-        const ncg_window *window = &args->matrix->windows[begin / NCG_WINDOW];
-        switch (window->kind) {
-        case NCG_WINDOW_DIAGONALS:
-            diagonal_window(window, args->u, args->out, begin, single);
-            break;
-        case NCG_WINDOW_NEAR_SLICES:
-            sliced_window(window, args->u, args->out, begin, true, single);
-            break;
-        case NCG_WINDOW_FAR_SLICES:
-            sliced_window(window, args->u, args->out, begin, false, single);
-            break;
-        default:
-            csr_rows(args, begin, begin + NCG_WINDOW, single);
+    pack sums[PACKS] = {0};
+    for (; begin < end; begin += NCG_WINDOW) {
+        const int64_t window_end = end - begin < NCG_WINDOW ? end : begin + NCG_WINDOW;
+        multiply_window(args, begin, window_end, single);
+        EACH_PACK (begin, window_end) {
+            sums[k] += load(args->v, i, single) * load(args->out, i, single);
         }
     }
-    csr_rows(args, begin, end, single);
+    add_lanes(&totals[args->slot], sums);
 }
