@@ -2,9 +2,9 @@
 
     python -m benchmarks.counts.gradient_like [--plot profiles.png]
 
-We run those of its problems that sif2jax has. The comparison takes every printed size up to
-1,000, the sweep of tau each problem's smallest, and the quadratics every printed size. Running
-times are left out: here they would measure the objective and not the method.
+We run those of its problems that sif2jax has. The comparison takes every printed size up to 200
+(`--largest`), the sweep of tau the smallest of these for each problem, and the quadratics every
+printed size. Running times are left out: here they would measure the objective, not the method.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from . import catalogue, report, runner, solvers, store
 from .catalogue import Entry
 from .judge import Meter
 
-LARGEST = 1000
+LARGEST = 200
 GRTOL = 1e-6
 PROTOCOL = {
     "gtol": 0,
@@ -30,7 +30,8 @@ PROTOCOL = {
     "bb_threshold": 1e-8,
     "safeguards": False,
 }
-ARMIJO = {"c1": 1e-4, "shrink": 0.5, "min_step": np.finfo(float).eps / 10}
+# The paper gives every method the plain Armijo rule, so mfr loses its usual extra term.
+ARMIJO = {"c1": 1e-4, "shrink": 0.5, "step_penalty": 0, "min_step": np.finfo(float).eps / 10}
 TAUS = (
     *(i / 1000 for i in range(6)),
     *(i / 100 for i in range(1, 6)),
@@ -172,14 +173,14 @@ def _by_problem(runs: Runs, problems: Sequence[Entry], cell: Callable[..., str])
     return report.table(["Problem", "n", *runs], rows)
 
 
-def markdown(workers: int = 2, plot: Path | None = None) -> str:
+def markdown(workers: int = 2, plot: Path | None = None, largest: int = LARGEST) -> str:
     """Run whatever is not stored yet, and report it beside the printed figures."""
-    problems, smallest = _instances(TABLE_1, LARGEST), _instances(TABLE_1, LARGEST, count=1)
+    problems, smallest = _instances(TABLE_1, largest), _instances(TABLE_1, largest, count=1)
     quadratics = _instances(TABLE_2)
     comparison = _run(_methods("armijo"), problems, workers)
     taus = {f"{tau:g}": f"gradientlike:line_search=armijo,tau={tau:g}" for tau in TAUS}
     parts = [
-        f"### The comparison: {len(smallest)} problems, {len(problems)} counting each size",
+        f"### The comparison: {len(smallest)} problems, {len(problems)} with every n ≤ {largest}",
         _comparison(comparison),
         f"### The sweep of tau: {len(smallest)} problems",
         "The paper finds 0.002 best. Ratios are geometric means over the problems both solve.",
@@ -203,5 +204,6 @@ def markdown(workers: int = 2, plot: Path | None = None) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--largest", type=int, default=LARGEST, help="the cut on n")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw Figures 1 and 2")
     print(markdown(**vars(parser.parse_args())))
