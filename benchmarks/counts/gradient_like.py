@@ -12,6 +12,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from .judge import Meter
 
 LARGEST = 200
 GRTOL = 1e-6
-PROTOCOL = {
+PROTOCOL: dict[str, Any] = {
     "gtol": 0,
     "grtol": GRTOL,
     "norm": 2,
