@@ -72,10 +72,11 @@ def parse(spec: str) -> dict[str, Any]:
 def _ncg(options: dict[str, Any], meter: Meter, x0: Vector) -> tuple[Vector, str]:
     import ncg
 
-    options = {"gtol": GTOL, "maxiter": BUDGET, "jac": meter.g} | options
+    options = {"gtol": GTOL, "maxiter": BUDGET, "jac": meter.g, **options}
     if meter.problem.box is not None:
         options["bounds"] = _bounds(meter)
-    result = ncg.minimize(meter.fg if options["jac"] is True else meter.f, x0, **options)
+    fun: Any = meter.fg if options["jac"] is True else meter.f
+    result = ncg.minimize(fun, x0, **options)
     return result.x, str(result.reason)
 
 
