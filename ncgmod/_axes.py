@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 _KEY = "ncg-key"  # tags the empty lines that explain markers in the legend
-_MOST_RINGS = 40
+MOST_MARKERS = 100
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -55,10 +55,11 @@ def mark_estimated(line: "Line2D", estimated: ArrayLike) -> None:
     points = np.asarray(line.get_xydata())[np.asarray(estimated, dtype=bool)]
     if len(points):
         ax: Any = line.axes
-        ring = {"marker": "o", "markersize": 5, "markerfacecolor": "none", "markeredgewidth": 0.7}
-        sample = points[:: 1 + len(points) // _MOST_RINGS]
+        ring = {"marker": "o", "markersize": 7, "markerfacecolor": "none", "markeredgewidth": 0.7}
+        sample = points[:: 1 + (len(points) - 1) // MOST_MARKERS]
         ax.plot(*sample.T, linestyle="", color=line.get_color(), **ring)
-        explain_marker(ax, "interpolated", **ring)
+        label = "interpolated" if len(sample) == len(points) else "interpolated (a sample)"
+        explain_marker(ax, label, **ring)
 
 
 def draw_legend(ax: "Axes", title: str | None = None) -> None:
@@ -66,4 +67,6 @@ def draw_legend(ax: "Axes", title: str | None = None) -> None:
     handles, _ = ax.get_legend_handles_labels()
     if handles:
         handles.sort(key=lambda handle: handle.get_gid() == _KEY)
-        ax.legend(handles=handles, loc="best", title=title, title_fontsize="small")
+        ax.legend(
+            handles=handles, loc="best", fontsize="small", title=title, title_fontsize="small"
+        )

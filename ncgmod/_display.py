@@ -42,8 +42,10 @@ def _array(values: NDArray[Any]) -> str:
 
 
 def _tally(values: Any) -> str:
-    counts = Counter(values.ravel().tolist() if isinstance(values, np.ndarray) else values)
-    parts = [f"{shortened(str(key), 70)} ({count:,})" for key, count in counts.most_common(4)]
+    entries = values.ravel().tolist() if isinstance(values, np.ndarray) else values
+    # Only a message's first sentence: the rest has each problem's own numbers.
+    counts = Counter(str(entry).partition(". ")[0].rstrip(".") for entry in entries)
+    parts = [f"{shortened(key, 80)} ({count:,})" for key, count in counts.most_common(4)]
     if len(counts) > len(parts):
         parts.append(f"and {len(counts) - len(parts):,} others")
     return ", ".join(parts) or "[]"

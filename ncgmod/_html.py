@@ -16,7 +16,7 @@ RULE = "1px solid rgba(128,128,128,.6)"
 def cell(text: str, *styles: str, tag: str = "td", tooltip: str = "") -> str:
     """One cell. All text enters a table through here or `table`, and is escaped."""
     title = f' title="{escape(tooltip)}"' if tooltip else ""
-    style = ";".join(["padding:.2em .7em", "vertical-align:top", *filter(None, styles)])
+    style = ";".join(["padding:.2em .7em", "vertical-align:baseline", *filter(None, styles)])
     return f'<{tag} style="{style}"{title}>{escape(text)}</{tag}>'
 
 
@@ -30,6 +30,6 @@ def table(rows: Iterable[Iterable[str]], notes: Iterable[str] = ()) -> str:
     # The classes stop MathJax from typesetting dollar signs in users' text.
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">'
-        '<table style="border-collapse:collapse;table-layout:auto;margin:0;'
+        '<table style="border-collapse:collapse;table-layout:auto;margin:0;color:inherit;'
         f'font-variant-numeric:tabular-nums">{body}</table>{small_print}</div>'
     )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._axes import (
+    MOST_MARKERS,
     axes_or_new,
     draw_legend,
     explain_marker,
@@ -22,8 +23,7 @@ if TYPE_CHECKING:
 
 # Artists are tagged, so that a later run on the same axes can widen the backdrop to cover all.
 _PATH, _BACKDROP = "ncg-path", "ncg-backdrop"
-_GREY = "0.55"  # visible on light and dark backgrounds
-_MOST_MARKERS = 100
+_GREY = "0.6"  # visible on light and dark backgrounds
 
 
 class _Slice:
@@ -99,7 +99,7 @@ def _draw_contours(ax: "Axes", function: _Slice, resolution: int) -> None:
         # Quantiles space the lines evenly on the page, whatever the growth of f.
         levels = np.unique(np.nanquantile(heights, np.linspace(0.1, 0.97, 10) ** 2))
         lines = ax.contour(
-            x, y, heights, levels, colors=_GREY, linewidths=0.6, linestyles="solid", zorder=1
+            x, y, heights, levels, colors=_GREY, linewidths=0.5, linestyles="solid", zorder=1
         )
         lines.set_gid(_BACKDROP)
         ax.clabel(lines, levels[1::2], fmt=_level_format(levels), fontsize="x-small", zorder=1)
@@ -117,7 +117,7 @@ def _level_format(levels: NDArray[Any]) -> str:
 def _draw_path(
     ax: "Axes", points: NDArray[Any], result: dict[str, Any], style: dict[str, Any]
 ) -> None:
-    marker = "." if len(points) <= _MOST_MARKERS else ""
+    marker = "." if len(points) <= MOST_MARKERS else ""
     style = {"marker": marker, "linewidth": 1.2, **legend_entry(result, style), "gid": _PATH}
     (line,) = ax.plot(*points.T, **style)
     if (estimated := history_of(result).get("estimated")) is not None:

@@ -50,6 +50,8 @@ def plot_profile(
         dashes = _DASHES[index % len(_DASHES)]
         ax.step(factors, shares, where="post", linestyle=dashes, label=literal(name))
     ax.set_xscale("log", base=2)
+    if right < 4:  # too few powers of two
+        ax.set_xticks([1, 1.2, 1.5, 2, 2.5, 3])
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set_xlim(1, right)
     ax.set_ylim(0, 1.03)
