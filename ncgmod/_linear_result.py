@@ -45,6 +45,11 @@ def _cause(outcome: Outcome, x: NDArray[Any], method: str) -> str:
             return "Maximum number of iterations has been exceeded. Raise maxiter, or improve M."
         case "maxiter":
             return f"The {outcome.nit} directions do not span the error, or are not conjugate."
+        case "rounding" if outcome.condition * float(np.finfo(x.dtype).eps) > 0.1:
+            return (
+                f"A is singular to working precision (condition {outcome.condition:.1e}), and b "
+                "may lie outside its range. Try MINRES or LSQR."
+            )
         case "rounding":
             wider = ", or work in double precision" if x.dtype.char in "fF" else ""
             return f"Rounding keeps the true residual from falling. Loosen rtol{wider}."

@@ -2,8 +2,8 @@
 #include "python/linear_run.h"
 
 enum {
-    WORK_BETWEEN_SIGNALS = 1 << 24, /* elements and matrix entries: some tens of milliseconds */
-    WORK_WORTH_THE_GIL = 1 << 12
+    WORK_BETWEEN_SIGNALS = 1U << 24U, /* elements and matrix entries: some tens of milliseconds */
+    WORK_WORTH_THE_GIL = 1U << 12U
 };
 
 static void hold_error(ncg_linear_run *run) {

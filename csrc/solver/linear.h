@@ -55,14 +55,14 @@ typedef ncg_linear_request ncg_linear_phase(ncg_linear *solver);
 struct ncg_linear {
     /* The problem. */
     ncg_space space; /* n counts real numbers; partials has room for NCG_LINEAR_TOTALS */
-    bool single, is_complex;
     ncg_linear_operator operators[2]; /* A and M */
     const void *b;
     void *x, *r, *p, *q;    /* p starts as zeros, and so does x unless has_guess */
     const void *directions; /* maxiter vectors to follow, or NULL for conjugate gradients */
-    bool has_guess;
     double rtol, atol;
     int64_t maxiter;
+    bool single, is_complex;
+    bool has_guess;
     bool watched; /* x must be up to date at each NCG_LINEAR_ITERATED */
     bool explain; /* spend products on the residual and the cause when the budget ends */
     int rank;
@@ -92,11 +92,11 @@ struct ncg_linear {
     double rho;           /* r.z, with z = z_scale M r; 0 at a restart */
     double z_scale;       /* a power of two that undoes the units of M */
     double pending_step;  /* x lags by this multiple of p, to save a pass over p */
-    bool z_ready;         /* q holds M r, and totals their product */
     double best_residual; /* true */
-    int futile_restarts;
-    double milestone; /* the residual when it last halved */
+    double milestone;     /* the residual when it last halved */
     int64_t milestone_nit;
+    int futile_restarts;
+    bool z_ready; /* q holds M r, and totals their product */
     bool probing, stall_probed;
     double probe_form, probe_size;
 };

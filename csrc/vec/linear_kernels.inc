@@ -79,10 +79,10 @@ INLINE void randomise(const ncg_linear_args *args, int64_t begin, int64_t end, d
     (void)totals;
     const uint64_t golden_ratio = 0x9E3779B97F4A7C15U;
     for (int64_t i = begin; i < end; i++) {
-        uint64_t bits = ((args->seed << 40) + (uint64_t)i + 1) * golden_ratio;
-        bits = (bits ^ (bits >> 32)) * golden_ratio;
-        bits = (bits ^ (bits >> 29)) * golden_ratio;
-        set_element(args->out, i, (double)(int64_t)(bits >> 40) * 0x1p-23 - 1, single);
+        uint64_t bits = ((args->seed << 40U) + (uint64_t)i + 1) * golden_ratio;
+        bits = (bits ^ (bits >> 32U)) * golden_ratio;
+        bits = (bits ^ (bits >> 29U)) * golden_ratio;
+        set_element(args->out, i, (double)(int64_t)(bits >> 40U) * 0x1p-23 - 1, single);
     }
 }
 

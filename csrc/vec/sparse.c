@@ -7,7 +7,7 @@ enum {
     WIDEST_SLICE = 1024, /* longer rows run well enough from the CSR arrays */
     HASH_BITS = 11,
     ALIGNMENT = 64,
-    LARGEST_CHUNK = 1 << 18,
+    LARGEST_CHUNK = 1U << 18U,
     HEADERS = MOST_DIAGONALS /* the stream after those of the values */
 };
 
@@ -21,9 +21,9 @@ typedef struct {
     ncg_sparse *matrix;
     size_t value_size;
     stream arena, streams[HEADERS + 1];
-    int64_t first;                    /* the window's first row */
-    int64_t starts[NCG_WINDOW + 1];   /* of its rows */
-    const void *runs[1 << HASH_BITS]; /* recent diagonals' values, by hash */
+    int64_t first;                               /* the window's first row */
+    int64_t starts[NCG_WINDOW + 1];              /* of its rows */
+    const void *runs[1U << (unsigned)HASH_BITS]; /* recent diagonals' values, by hash */
 } builder;
 
 static int64_t column_at(const builder *build, int64_t entry) {
@@ -104,10 +104,10 @@ static const void *store_run(builder *build, int slot, const void *run) {
     for (size_t at = 0; at < size; at += sizeof sum) {
         uint64_t word;
         memcpy(&word, (const char *)run + at, sizeof word);
-        sum += word ^ (word >> 32);
+        sum += word ^ (word >> 32U);
         sum_of_sums += sum;
     }
-    const void **known = &build->runs[sum_of_sums * 0x9E3779B97F4A7C15U >> (64 - HASH_BITS)];
+    const void **known = &build->runs[sum_of_sums * 0x9E3779B97F4A7C15U >> (64U - HASH_BITS)];
     if (!*known || memcmp(*known, run, size) != 0) {
         void *room = take(build, slot, size);
         *known = room ? memcpy(room, run, size) : NULL;

@@ -1,7 +1,6 @@
 import numpy as np
 from launch import outcome
 from mpi4py import MPI
-
 from ncg import _mpi
 
 
