@@ -115,6 +115,30 @@ static const void *store_run(builder *build, int slot, const void *run) {
     return *known;
 }
 
+static const char *stored_run(const builder *build, int64_t window_index, int64_t offset) {
+    const ncg_window *window = &build->matrix->windows[window_index];
+    const ncg_diagonal *diagonals = window->data;
+    for (int slot = 0; window->kind == NCG_WINDOW_DIAGONALS && slot < window->count; slot++) {
+        if (diagonals[slot].offset == offset) {
+            return diagonals[slot].values;
+        }
+    }
+    return NULL;
+}
+
+/* By symmetry, a run below the main diagonal repeats values above it, which were read a moment
+ * ago. Returns those if they lie in one piece and really are equal. */
+static const void *mirrored_run(const builder *build, int64_t offset, const void *run) {
+    const int64_t row = build->first + offset;
+    const size_t size = NCG_WINDOW * build->value_size;
+    const size_t shift = (size_t)(row % NCG_WINDOW) * build->value_size;
+    const char *head = offset < 0 ? stored_run(build, row / NCG_WINDOW, -offset) : NULL;
+    if (!head || (shift && stored_run(build, row / NCG_WINDOW + 1, -offset) != head + size)) {
+        return NULL;
+    }
+    return memcmp(head + shift, run, size) == 0 ? head + shift : NULL;
+}
+
 static bool lay_diagonals(builder *build, ncg_window *window) {
     int64_t offsets[MOST_DIAGONALS];
     const int count = find_diagonals(build, offsets);
@@ -122,25 +146,28 @@ static bool lay_diagonals(builder *build, ncg_window *window) {
     if (!diagonals) {
         return false;
     }
-    int64_t next[NCG_WINDOW];
-    memcpy(next, build->starts, sizeof next);
-    for (int slot = 0; slot < count; slot++) {
+    *window = (ncg_window){NCG_WINDOW_DIAGONALS, count, diagonals};
+    int64_t ends[NCG_WINDOW];
+    memcpy(ends, build->starts + 1, sizeof ends);
+    for (int slot = count - 1; slot >= 0; slot--) { /* upper ones first, for their mirror images */
         union {
             double doubles[NCG_WINDOW];
             float floats[NCG_WINDOW];
         } run = {{0}};
         for (int row = 0; row < NCG_WINDOW; row++) {
-            if (next[row] < build->starts[row + 1] &&
-                column_at(build, next[row]) == build->first + row + offsets[slot]) {
-                copy_value(build, &run, row, next[row]++);
+            if (ends[row] > build->starts[row] &&
+                column_at(build, ends[row] - 1) == build->first + row + offsets[slot]) {
+                copy_value(build, &run, row, --ends[row]);
             }
         }
-        diagonals[slot] = (ncg_diagonal){offsets[slot], store_run(build, slot, &run)};
-        if (!diagonals[slot].values) {
+        const void *values = mirrored_run(build, offsets[slot], &run);
+        values = values ? values : store_run(build, slot, &run);
+        if (!values) {
+            window->kind = NCG_WINDOW_CSR;
             return false;
         }
+        diagonals[slot] = (ncg_diagonal){offsets[slot], values};
     }
-    *window = (ncg_window){NCG_WINDOW_DIAGONALS, count, diagonals};
     return true;
 }
 
@@ -243,6 +270,7 @@ void ncg_sparse_lay_out(ncg_sparse *matrix) {
     if (!windows) {
         return;
     }
+    matrix->windows = windows;
     for (int64_t window = 0; window < count; window++) {
         build.first = window * NCG_WINDOW;
         for (int row = 0; row <= NCG_WINDOW; row++) {
@@ -253,7 +281,6 @@ void ncg_sparse_lay_out(ncg_sparse *matrix) {
             lay_slices(&build, &windows[window]);
         }
     }
-    matrix->windows = windows;
     matrix->window_count = count;
 }
 

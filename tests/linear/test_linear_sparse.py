@@ -101,6 +101,17 @@ def test_empty_rows_and_a_full_arena():
     assert ncg.solve(sparse.csr_array((3, 3)), np.ones(3)).reason == "indefinite"
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_mirrored_diagonals_are_stored_once_only_if_they_are_equal(dtype):
+    rng, n = np.random.default_rng(0), 40_000
+    rows = np.arange(n - 300).repeat(3)
+    A = definite(n, rows, rows + np.resize([1, 128, 300], len(rows)), dtype, rng)
+    b = noise(rng, n, dtype)
+    assert assert_same_as_scipys_product(A, b)["bytes"] < 0.7 * A.data.nbytes
+    A.data[::97] *= 1.001
+    assert assert_same_as_scipys_product(A, b)["bytes"] > A.data.nbytes
+
+
 def test_a_stencil_is_stored_once():
     A = poisson(300)
     layout = assert_same_as_scipys_product(A, np.ones(A.shape[0]))
