@@ -48,8 +48,8 @@ _MESSAGES = {
     f"{{maxfev}} allowed, {_NORM}. Raise 'maxfev'.",
     "maxtime": f"The time limit has been exceeded. After {{nit}} iterations, {_NORM}. Raise "
     "'maxtime'.",
-    "rounding": f"{_STUCK} f = {{fun:.10g}} cannot be told from its noise of about {{noise:.1g}}, "
-    f"and {_NORM}. This x is probably as good as the arithmetic allows: {{precision_advice}}",
+    "rounding": f"{_STUCK} No step lowers f = {{fun:.10g}} by more than its rounding, taken to be "
+    f"{{noise:.1g}}, and {_NORM}. {{precision_advice}}",
     "bad_gradient": "The gradient does not match the function. Downhill it claims that f changes "
     "by {claimed_rate:.3g} per unit length, but f changes by {observed_rate:.3g}. Find the wrong "
     "entries with ncg.check_gradient(f, g, res.x).",
@@ -75,12 +75,15 @@ def message(summary: Summary, plan: Plan) -> str:
     if template is None:
         return SUCCESS
     settings = plan.settings.values
-    if settings["supply"] == "differenced":
-        advice = "finite differences limit it too, so give 'jac', or loosen 'gtol'."
+    advice = "This x is probably as good as the arithmetic allows: loosen 'gtol', or "
+    if not settings["safeguards"]:
+        advice = "With 'safeguards' on, the slopes would take over here."
+    elif settings["supply"] == "differenced":
+        advice += "give 'jac', since finite differences lose half the digits."
     elif plan.x.real.dtype == np.float32:
-        advice = "loosen 'gtol', or compute in float64."
+        advice += "compute in float64."
     else:
-        advice = "loosen 'gtol', or use the relative tolerance 'grtol'."
+        advice += "use the relative tolerance 'grtol'."
     return template.format_map(settings | summary._asdict() | {"precision_advice": advice})
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from typing import Any, NamedTuple
 
 from . import _core
@@ -14,6 +15,9 @@ RESTARTS = ("none", "period", "powell", "royer")
 SUPPLIES = ("separate", "joint", "differenced")
 
 PAIR_BUDGET = 2**30  # bytes that the default `memory` may spend on its pairs
+_CHEAP_PAIRS = 2**25  # bytes within which it goes beyond 10
+
+_TUNED_CG = METHODS["daikou"]._replace(line_search="parabolic", restart="6n", search_constants={"c2": 0.4})
 
 _SCIPY_ONLY = {
     *("nelder-mead", "powell", "tnc", "cobyla", "cobyqa", "slsqp", "dogleg"),
@@ -109,15 +113,16 @@ def method_key(method: Any) -> str:
 
 def _default_memory(shape: Shape) -> int:
     """More pairs save evaluations, until their cost in time and space catches up."""
-    wanted = max(10, min(100, 8 * shape.n)) if shape.n <= 100 else 10
-    return min(wanted, PAIR_BUDGET // max(2 * shape.vector_bytes, 1))
+    pair_bytes = max(2 * shape.vector_bytes, 1)
+    wanted = min(max(30, 10_000 // shape.n), max(10, _CHEAP_PAIRS // pair_bytes))
+    return min(wanted, 100, 4 * shape.n, PAIR_BUDGET // pair_bytes)
 
 
 def _choose_method(key: str, shape: Shape, options: dict[str, Any]) -> tuple[str, Method]:
     if key == "auto":
         key = "lbfgs" if "memory" in options or _default_memory(shape) >= 3 else "cg"
     if key == "cg":
-        return "daikou", METHODS["daikou"]._replace(line_search="parabolic")
+        return "daikou", _TUNED_CG
     name = "lbfgs" if key in ("bfgs", "l-bfgs-b") else key
     return name, METHODS[name]
 
@@ -130,11 +135,11 @@ def _first_step(given: Any) -> dict[str, Any]:
 
 def _restart(given: Any, name: str, n: int) -> dict[str, Any]:
     if isinstance(given, str):
-        periods = {"n": n, "2n+10": 2 * n + 10}
-        rule = choice("restart", given, ["none", "powell", "royer", *periods], also="a period or ")
-        if rule not in periods:
-            return {"restart": rule}
-        given = periods[rule]
+        linear = re.fullmatch(r"(\d*)n(\+\d+)?", given.lower())
+        if not linear:
+            periods = "a period, such as 10, 'n' or '2n+10', or "
+            return {"restart": choice("restart", given, ["none", "powell", "royer"], periods)}
+        given = int(linear[1] or 1) * n + int(linear[2] or 0)
     period = Interval(1, ends="[]", whole=True).check("restart", given)
     # The zigzag paper's cap counts the iterations after the one that restarts.
     return {"restart": "period", "period": period + (name == "minzigzag")}

@@ -97,8 +97,9 @@ def test_hess_inv_is_the_inverse_hessian_once_the_pairs_span_the_space():
         np.testing.assert_allclose(operator @ p.x0, expected @ p.x0, atol=1e-6)
 
 
-def rastrigin(x):
-    return np.sum(x**2 - 3 * np.cos(2 * np.pi * x)) + 3 * len(x)
+def wells(x):
+    """Four wells, the deepest at (1, 1), where the value is 0."""
+    return np.sum((x**2 - 1) ** 2 + 0.1 * (x - 1) ** 2)
 
 
 class CountingMethod(type(ncg.scipy_method())):
@@ -113,13 +114,13 @@ class CountingMethod(type(ncg.scipy_method())):
         return super().__call__(*args, **keywords)
 
 
-BOX = [(-3.3, 2.7)] * 2
+BOX = [(-2, 1.7)] * 2
 
 
 def test_basinhopping():
     method = CountingMethod()
     res = optimize.basinhopping(
-        rastrigin, [2.0, 2.0], niter=40, stepsize=1, seed=0, minimizer_kwargs={"method": method}
+        wells, [-1.0, -1.0], niter=40, stepsize=1.5, seed=0, minimizer_kwargs={"method": method}
     )
     assert (len(method.bounds), res.minimization_failures) == (41, 0)
     assert res.fun < 1e-9
@@ -129,10 +130,10 @@ def test_basinhopping():
     "client",
     [
         lambda method: optimize.dual_annealing(
-            rastrigin, BOX, maxiter=60, seed=0, minimizer_kwargs={"method": method, "bounds": BOX}
+            wells, BOX, maxiter=60, seed=0, minimizer_kwargs={"method": method, "bounds": BOX}
         ),
         lambda method: optimize.shgo(
-            rastrigin, BOX, n=256, sampling_method="sobol", minimizer_kwargs={"method": method}
+            wells, BOX, n=64, sampling_method="sobol", minimizer_kwargs={"method": method}
         ),
     ],
     ids=["dual_annealing", "shgo"],

@@ -38,7 +38,11 @@ def test_accepted_steps_meet_the_condition(search, first_step, offset):
         history="x",
     )
     assert res.success
-    for x, new in zip(res.history.x, res.history.x[1:], strict=False):
+    h = res.history
+    # Without values, nothing measures an interpolated step.
+    measured = ~(h.estimated[:-1] | h.estimated[1:]) | (offset == 0)
+    assert measured.all() or search == "parabolic"
+    for x, new in zip(h.x[:-1][measured], h.x[1:][measured], strict=True):
         s = new - x
         first, last = problem.g(x) @ s, problem.g(new) @ s
         change = (first + last) / 2 if offset else problem.f(new) - problem.f(x)

@@ -65,13 +65,13 @@ void ncg_measure_direction(ncg_course *course, const ncg_stage *first) {
     ncg_read_heading(course);
 }
 
+/* The learned diagonal stays: on a badly scaled problem, -g alone may not even move x. */
 void ncg_forget(ncg_course *course) {
     course->heading = (ncg_heading){.restarted = true};
     course->since_restart = 0;
-    course->box.lookahead = 0;
     course->beale.held = false;
     course->lbfgs.count = 0;
-    course->lbfgs.has_b = course->lbfgs.update_due = false;
+    course->lbfgs.update_due = false;
     course->inner.running = false;
 }
 

@@ -4,7 +4,7 @@
 static const double POLL_SECONDS = 0.05;
 
 void poll_signals(run_state *run, compiled_driver *driver) {
-    const double now = seconds_now();
+    const double now = rough_seconds_now();
     if (driver->next_poll == 0) {
         driver->next_poll = now + POLL_SECONDS;
     } else if (now >= driver->next_poll) {
@@ -13,7 +13,7 @@ void poll_signals(run_state *run, compiled_driver *driver) {
             run_keep_error(run);
         }
         PyGILState_Release(gil);
-        driver->next_poll = seconds_now() + POLL_SECONDS;
+        driver->next_poll = rough_seconds_now() + POLL_SECONDS;
     }
 }
 

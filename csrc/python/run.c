@@ -5,13 +5,25 @@
 
 static const double PROGRESS_SECONDS = 0.1;
 
+#ifndef CLOCK_MONOTONIC
+#define READ_CLOCK(clock, now) timespec_get(now, TIME_UTC)
+#else
+#define READ_CLOCK clock_gettime
+#ifndef CLOCK_MONOTONIC_COARSE
+#define CLOCK_MONOTONIC_COARSE CLOCK_MONOTONIC
+#endif
+#endif
+
 double seconds_now(void) {
     struct timespec now;
-#ifdef CLOCK_MONOTONIC
-    clock_gettime(CLOCK_MONOTONIC, &now);
-#else
-    timespec_get(&now, TIME_UTC);
-#endif
+    READ_CLOCK(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+/* Good to a few milliseconds, and cheap enough for every evaluation. */
+double rough_seconds_now(void) {
+    struct timespec now;
+    READ_CLOCK(CLOCK_MONOTONIC_COARSE, &now);
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
@@ -94,7 +106,7 @@ static void show_progress(run_state *run) {
         run_keep_error(run);
     }
     Py_XDECREF(answer);
-    run->next_progress = seconds_now() + PROGRESS_SECONDS;
+    run->next_progress = rough_seconds_now() + PROGRESS_SECONDS;
 }
 
 void run_observe(run_state *run, const void *gradient) {
@@ -102,7 +114,7 @@ void run_observe(run_state *run, const void *gradient) {
     const bool recorded = !plan->history || history_record(run);
     const bool calls_back = plan->parts[PART_CALLBACK] && ncg_status_of(run->solver)->nit > 0;
     const bool shows =
-        plan->parts[PART_PROGRESS] && run->row < 0 && seconds_now() >= run->next_progress;
+        plan->parts[PART_PROGRESS] && run->row < 0 && rough_seconds_now() >= run->next_progress;
     if (run->error || (recorded && !calls_back && !shows)) {
         return;
     }

@@ -67,6 +67,7 @@ PyArrayObject *as_vector(const run_plan *plan, PyObject *object, const char *sou
 
 /* run.c */
 double seconds_now(void);
+double rough_seconds_now(void);
 void run_start(run_state *run, const run_plan *plan, void *workspace, void *x, Py_ssize_t row);
 void run_keep_error(run_state *run);
 int run_raise_error(run_state *run);

@@ -36,6 +36,7 @@ double ncg_expansion(const ncg_search *search, double factor) {
 
 double ncg_step_beyond(const ncg_search *search, const ncg_sample *before) {
     const ncg_sample *low = &search->low;
+    const double least = search->trials < 2 ? 1.1 : 4; /* twice short: the interpolant is misled */
     double step = low->flat ? NAN : cubic_minimiser(before, low);
     if (!(step > low->step) && low->slope > before->slope) {
         step = slope_root(before, low);
@@ -43,7 +44,7 @@ double ncg_step_beyond(const ncg_search *search, const ncg_sample *before) {
     if (!(step > low->step)) {
         return ncg_expansion(search, 8) * low->step;
     }
-    return ncg_clamp(step, 1.1 * low->step, ncg_expansion(search, 100) * low->step);
+    return ncg_clamp(step, least * low->step, ncg_expansion(search, 100) * low->step);
 }
 
 static double interpolant_minimiser(const ncg_search *search) {

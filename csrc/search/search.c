@@ -51,12 +51,19 @@ void ncg_search_begin(ncg_search *search, const ncg_line *line, double step) {
         ncg_clamp(step, shortest < line->longest ? shortest : line->longest, line->longest);
 }
 
-/* A small change that no slope on the way can account for shows the noise of f. */
-static void notice_noise(ncg_line *line, const ncg_sample *sample) {
-    double size = fabs(sample->change);
-    if (sample->has_slope && size > line->noise && size <= line->most_noise &&
-        size > 10 * sample->step * (fabs(line->slope) + fabs(sample->slope))) {
+/* A small change that no slope on the way can account for shows the noise of f. Where f is a
+ * difference of far larger terms, it takes a step too short to bend the line to be sure. */
+static void notice_noise(ncg_search *search, const ncg_sample *sample) {
+    ncg_line *line = &search->line;
+    const double size = fabs(sample->change);
+    if (!sample->has_slope || size <= line->noise ||
+        size <= 10 * sample->step * (fabs(line->slope) + fabs(sample->slope))) {
+        return;
+    }
+    const bool unbent = fabs(sample->slope - line->slope) < -0.5 * line->slope;
+    if (size <= (unbent ? line->most_cancellation : line->most_noise)) {
         line->noise = 4 * size;
+        search->bracketed &= search->high.change > 4 * line->noise || search->high.slope > 0;
     }
 }
 
@@ -116,7 +123,7 @@ static ncg_verdict apply_rule(ncg_search *search, ncg_sample *sample,
                               const ncg_settings *settings) {
     const ncg_search_row *row = &ncg_searches[settings->line_search];
     if (settings->safeguards && !row->accepts_anything) {
-        notice_noise(&search->line, sample);
+        notice_noise(search, sample);
         sample->flat = is_flat(&search->line, sample);
     }
     bool bent = sample->step > search->line.first_bound;

@@ -6,6 +6,12 @@
 
 #include "settings.h"
 
+/* A slope this small, relative to the first, is as good as the line minimum. */
+#define NCG_NEAR_MINIMUM 0.1
+
+/* A line is a parabola if the trapezoid rule misses its fall by less than this share. */
+#define NCG_PARABOLA_MISFIT 3e-4
+
 typedef struct {
     double step;
     double value;  /* f itself, untouched */
@@ -24,6 +30,7 @@ typedef struct {
     double slope, dd;
     double noise;       /* changes this small say nothing */
     double most_noise;  /* changes this small may turn out to be noise */
+    double most_cancellation; /* the same, if f has lost digits since the start */
     double ceiling;     /* no accepted change exceeds this */
     double resolution;  /* steps closer than this may give the same x */
     double first_bound; /* beyond this step the path is bent by a bound */

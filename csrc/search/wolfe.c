@@ -9,8 +9,6 @@
  * guessed first trial is refined once: by its value alone if the gradient costs extra. */
 #include "search/rules.h"
 
-static const double NEAR_MINIMUM = 0.1; /* of the first slope */
-
 static bool decreases(const ncg_search *search, const ncg_sample *sample, double c1) {
     return sample->change < 0 && sample->change <= c1 * sample->step * search->line.slope;
 }
@@ -37,7 +35,8 @@ static ncg_verdict bracket(ncg_search *search, const ncg_sample *sample, double 
 static ncg_verdict judge_value(ncg_search *search, const ncg_sample *sample, double c1,
                                bool may_probe) {
     const ncg_line *line = &search->line;
-    if (line->slope_is_free || fabs(sample->change) <= line->most_noise) {
+    const double suspect = search->trials < 3 ? line->most_noise : line->most_cancellation;
+    if (line->slope_is_free || fabs(sample->change) <= suspect) {
         return NCG_WANT_SLOPE;
     }
     if (!decreases(search, sample, c1) || sample->change > search->low.change + line->noise) {
@@ -57,7 +56,7 @@ static ncg_verdict judge_value(ncg_search *search, const ncg_sample *sample, dou
 
 static ncg_verdict settle(ncg_search *search, const ncg_sample *sample, double c1, bool passes) {
     const double slope = fabs(relative_slope(search, sample));
-    const bool rough = search->line.guessed && !search->refined && slope > NEAR_MINIMUM &&
+    const bool rough = search->line.guessed && !search->refined && slope > NCG_NEAR_MINIMUM &&
                        slope * sample->step > 64 * search->line.resolution;
     if (passes && !rough) {
         return NCG_ACCEPT;
@@ -93,9 +92,10 @@ ncg_verdict ncg_approximate_wolfe(ncg_search *search, const ncg_sample *sample,
 
 double ncg_ratio_by_slopes(const ncg_search *search, const ncg_sample *sample) {
     const ncg_line *line = &search->line;
+    const double farthest = 50;
     const double ratio = line->slope / (line->slope - sample->slope);
     const double reach = sample->step * (ratio > 1 ? ratio : 1);
-    if (!(line->may_estimate && ratio > 0.1 && ratio < 10 && reach < line->first_bound &&
+    if (!(line->may_estimate && ratio > 1 / farthest && ratio < farthest && reach < line->first_bound &&
           reach < line->longest && ratio * sample->step > 2 * line->resolution)) {
         return 0;
     }
@@ -105,10 +105,10 @@ double ncg_ratio_by_slopes(const ncg_search *search, const ncg_sample *sample) {
 /* The trapezoid rule is exact on a parabola, and its error grows with extrapolation. */
 static bool fits_parabola(const ncg_line *line, const ncg_sample *sample, double ratio) {
     if (sample->flat) { /* the values cannot tell, so stay near unless they have told before */
-        return line->was_parabola || (ratio > 0.5 && ratio < 2);
+        return line->was_parabola;
     }
     const double misfit = sample->change - sample->step * (line->slope + sample->slope) / 2;
-    return fabs(misfit) * (ratio > 1 ? ratio : 1) <= -1e-3 * sample->step * line->slope;
+    return fabs(misfit) * (ratio > 1 ? ratio : 1) <= -NCG_PARABOLA_MISFIT * sample->step * line->slope;
 }
 
 ncg_verdict ncg_parabolic(ncg_search *search, const ncg_sample *sample,

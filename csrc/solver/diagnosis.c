@@ -6,7 +6,7 @@
  * if the gradient is right, and at something else if it is wrong. Noise never settles. */
 #include "solver/solver.h"
 
-enum { RUNGS = 16, RUNGS_OF_NOISE = 3, RUNGS_TO_SETTLE = 3, MOST_NOISE_RAISES = 4 };
+enum { RUNGS = 24, RUNGS_OF_NOISE = 3, RUNGS_TO_SETTLE = 3, MOST_NOISE_RAISES = 4 };
 static const double RUNG_RATIO = 8;
 
 bool ncg_begin_salvage(ncg_solver *solver) {
@@ -18,8 +18,6 @@ bool ncg_begin_salvage(ncg_solver *solver) {
     const double resolution = solver->search.line.resolution + 2 * DBL_EPSILON * lowest->step;
     if (fabs(probe->step - lowest->step) > resolution || probe->value != lowest->value) {
         ncg_probe_at(solver, NCG_PHASE_SALVAGE, lowest->step);
-        solver->probe.value = lowest->value;
-        solver->probe.has_value = true;
     }
     ncg_enter(solver, NCG_PHASE_SALVAGE);
     return true;
@@ -30,6 +28,7 @@ static int start_again(ncg_solver *solver) {
     ncg_forget(course);
     if (solver->strikes >= 2 * NCG_STRIKE) {
         solver->last_step = 0;
+        course->lbfgs.has_b = false;
     }
     /* Near a minimum the bias of forward differences outgrows the gradient. */
     if (course->settings.may_refine && !solver->status.central) {
@@ -56,14 +55,15 @@ int ncg_search_failed(ncg_solver *solver) {
     const bool gained = -search->lowest.change > 1e3 * search->line.noise;
     const bool may_refine = settings->may_refine && !solver->status.central;
     solver->strikes += !settings->safeguards ? NCG_MOST_STRIKES : gained ? 1 : NCG_STRIKE;
-    if ((!may_refine || gained) && ncg_begin_salvage(solver)) {
+    const bool lower = -search->lowest.change > (settings->safeguards ? search->line.noise : 0);
+    if ((may_refine ? gained : lower) && ncg_begin_salvage(solver)) {
         return NCG_MOVED_ON;
     }
     return start_again(solver);
 }
 
 int ncg_phase_salvage(ncg_solver *solver) {
-    const int event = ncg_fetch(solver, NCG_NEED_GRADIENT);
+    const int event = ncg_fetch_both(solver);
     if (event) {
         return event;
     }
@@ -91,7 +91,10 @@ int ncg_begin_diagnosis(ncg_solver *solver) {
         return ncg_end(solver, NCG_END_UNBOUNDED);
     }
     const double size = solver->status.x_max > 0 ? solver->status.x_max : 1;
-    const double step = 16 * ncg_epsilon(solver) * size / heading->d_max;
+    /* Enough to move the most sensitive variable, and f too if the gradient is right. */
+    const double least = fmax(1 / heading->reach, fabs(solver->status.value * course->unit / heading->slope) / 64);
+    const double most = size / heading->d_max;
+    const double step = 16 * ncg_epsilon(solver) * (least > 1e-30 * most ? fmin(least, most) : most);
     if (!(heading->slope < 0 && step > 0 && isfinite(step) && size < solver->x_limit / 2)) {
         return ncg_end(solver, NCG_END_ROUNDING);
     }
@@ -139,9 +142,13 @@ static int confirm(ncg_solver *solver) {
 /* Takes in one rung, and tells whether the quotient has settled. */
 static bool climb(ncg_solver *solver, double change, double predicted) {
     ncg_diagnosis *diagnosis = &solver->diagnosis;
-    /* A coarsely rounded f does not move at all on the lowest rungs. */
-    if (change != 0 && diagnosis->noisy_rungs++ < RUNGS_OF_NOISE) {
-        diagnosis->noise = fmax(diagnosis->noise, fabs(change - predicted) - fabs(predicted));
+    /* A coarsely rounded f does not move at all on the lowest rungs. Curvature is not noise, and
+     * shows by growing with every rung. */
+    if (change != 0 && diagnosis->noisy_rungs < RUNGS_OF_NOISE) {
+        const double excess = fabs(change - predicted) - fabs(predicted);
+        if (diagnosis->noisy_rungs++ == 0 || excess < 2 * RUNG_RATIO * diagnosis->noise) {
+            diagnosis->noise = fmax(diagnosis->noise, excess);
+        }
     }
     const double quotient = change / predicted;
     const bool visible = change != 0 || fabs(predicted) > 1e-4 * fabs(solver->status.value);

@@ -56,6 +56,11 @@ int ncg_fetch(ncg_solver *solver, ncg_event what) {
     return solver->pending;
 }
 
+int ncg_fetch_both(ncg_solver *solver) {
+    const int event = ncg_fetch(solver, NCG_NEED_VALUE);
+    return event ? event : ncg_fetch(solver, NCG_NEED_GRADIENT);
+}
+
 ncg_event ncg_pending(const ncg_solver *solver) {
     return solver->pending;
 }

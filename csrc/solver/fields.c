@@ -36,7 +36,7 @@ const ncg_field ncg_state_fields[] = {
     STATE(phase), STATE(pending), STATE(reported), STATE(salvaged), STATE(ending),
     STATE(start_value), STATE(start_gnorm), STATE(x_limit),
     STATE(relative_noise), STATE(noise_floor), STATE(last_decrease), STATE(last_move),
-    STATE(last_step), STATE(last_length), STATE(last_slope), STATE(last_sy), STATE(last_bb),
+    STATE(last_step), STATE(last_length), STATE(last_sy), STATE(last_bb),
     STATE(best_value), STATE(best_gnorm), STATE(progress_nit), STATE(strikes),
 
     STATE(status.reason), STATE(status.nit), STATE(status.nfev), STATE(status.njev),
@@ -47,13 +47,15 @@ const ncg_field ncg_state_fields[] = {
     STATE(status.observed_rate),
 
     STATE(probe.step), STATE(probe.value), STATE(probe.has_value),
-    STATE(estimate.value_error), STATE(estimate.drift), STATE(estimate.streak),
+    STATE(estimate.unchecked), STATE(estimate.misfit), STATE(estimate.drift),
+    STATE(estimate.parabola),
     STATE(diagnosis.quotient), STATE(diagnosis.noise), STATE(diagnosis.rung),
     STATE(diagnosis.agreeing), STATE(diagnosis.noisy_rungs), STATE(diagnosis.noise_raises),
     STATE(diagnosis.confirming),
 
     STATE(search.line.slope), STATE(search.line.dd), STATE(search.line.noise),
-    STATE(search.line.most_noise), STATE(search.line.ceiling), STATE(search.line.resolution),
+    STATE(search.line.most_noise), STATE(search.line.most_cancellation),
+    STATE(search.line.ceiling), STATE(search.line.resolution),
     STATE(search.line.first_bound), STATE(search.line.shortest), STATE(search.line.longest),
     STATE(search.line.unit), STATE(search.line.slope_is_free), STATE(search.line.guessed),
     STATE(search.line.may_estimate), STATE(search.line.was_parabola),
@@ -62,7 +64,7 @@ const ncg_field ncg_state_fields[] = {
     STATE(search.refined), STATE(search.saw_minus_infinity),
     SAMPLE(search.low), SAMPLE(search.high), SAMPLE(search.lowest),
 
-    COURSE(current), COURSE(unit), COURSE(progress), COURSE(since_restart), COURSE(box.lookahead),
+    COURSE(current), COURSE(unit), COURSE(progress), COURSE(since_restart),
     COURSE(space.fault), COURSE(space.agreed_fault),
     COURSE(heading.slope), COURSE(heading.dd), COURSE(heading.d_max), COURSE(heading.reach),
     COURSE(heading.first_bound), COURSE(heading.last_bound), COURSE(heading.gg), COURSE(heading.q),

@@ -78,35 +78,35 @@ static void limit_steps(const ncg_solver *solver, ncg_line *line) {
     }
 }
 
-static int begin_search(ncg_solver *solver) {
-    const double most_drift = 100, noise_headroom = 1e4, most_relative_noise = 1e-3;
+static void allow_for_rounding(const ncg_solver *solver, ncg_line *line) {
     const ncg_course *course = &solver->course;
-    const ncg_settings *settings = &course->settings;
+    const double value = solver->status.value, epsilon = ncg_epsilon(solver);
+    line->noise = (ncg_noise(solver) + ncg_value_error(solver)) * course->unit;
+    line->most_noise = (solver->single ? 1e-3 : 1e-6) * fabs(value) * course->unit;
+    line->most_cancellation = line->most_noise + 100 * epsilon * fabs(solver->start_value) * course->unit;
+    line->ceiling = (ncg_ceiling(solver) - value) * course->unit;
+    line->resolution = 1.25 * epsilon / course->heading.reach;
+    if (solver->single && line->resolution * course->heading.d_max < FLT_TRUE_MIN) {
+        line->resolution = FLT_TRUE_MIN / course->heading.d_max;
+    }
+}
+
+static int begin_search(ncg_solver *solver) {
+    const double most_drift = 100;
+    const ncg_course *course = &solver->course;
     const ncg_heading *heading = &course->heading;
-    const double value = solver->status.value;
-    const double assumed = solver->single ? NCG_FLOAT32_NOISE : NCG_FLOAT64_NOISE;
-    const double smallest = solver->single ? FLT_TRUE_MIN : DBL_TRUE_MIN;
     ncg_line line = {
         .slope = heading->slope,
         .dd = heading->dd,
-        .noise = (ncg_noise(solver) + solver->estimate.value_error) * course->unit,
-        .most_noise = (assumed * noise_headroom < most_relative_noise ? assumed * noise_headroom
-                                                                      : most_relative_noise) *
-                      fabs(value) * course->unit,
-        .ceiling = (ncg_ceiling(solver) - value) * course->unit,
-        .resolution = 1.25 * ncg_epsilon(solver) / heading->reach,
         .first_bound = heading->first_bound,
         .unit = course->unit,
-        .slope_is_free = settings->supply == NCG_JOINT,
-        .guessed = !heading->natural && settings->first_step != NCG_STEP_FIXED &&
-                   ncg_family_of(course) != NCG_LBFGS,
+        .slope_is_free = course->settings.supply == NCG_JOINT,
+        .guessed = !heading->natural && course->settings.first_step != NCG_STEP_FIXED,
         .may_estimate = solver->anchor && solver->strikes == 0 &&
                         solver->estimate.drift < most_drift && ncg_can_afford_estimate(solver),
-        .was_parabola = solver->estimate.streak > 0,
+        .was_parabola = solver->estimate.parabola,
     };
-    if (solver->single && line.resolution * heading->d_max < smallest) {
-        line.resolution = smallest / heading->d_max;
-    }
+    allow_for_rounding(solver, &line);
     limit_steps(solver, &line);
     ncg_search_begin(&solver->search, &line, first_trial(solver));
     if (!(line.slope < 0 && isfinite(line.dd) && solver->search.step > 0)) {
@@ -155,7 +155,7 @@ int ncg_phase_product(ncg_solver *solver) {
     return ncg_enter(solver, NCG_PHASE_AIM);
 }
 
-static void add_slope(ncg_solver *solver, ncg_sample *sample) {
+void ncg_add_slope(ncg_solver *solver, ncg_sample *sample) {
     const ncg_course *course = &solver->course;
     const double *totals = course->totals;
     const bool looks_ahead = ncg_searches[course->settings.line_search].looks_ahead;
@@ -174,37 +174,21 @@ static void add_slope(ncg_solver *solver, ncg_sample *sample) {
     }
 }
 
-/* After a run of parabolas, a gradient alone places the next line minimum. */
-static int coast(ncg_solver *solver) {
-    const int event = ncg_fetch(solver, NCG_NEED_GRADIENT);
-    if (event) {
-        return event;
-    }
-    ncg_sample sample = {.step = solver->probe.step};
-    add_slope(solver, &sample);
-    const double ratio = ncg_ratio_by_slopes(&solver->search, &sample);
-    if (ratio > 0 && ratio != 1) {
-        solver->estimate.coast--;
-        return ncg_arrive(solver, ratio, false);
-    }
-    solver->estimate.coast = 0;
-    return NCG_MOVED_ON;
-}
-
 static void remember_noise(ncg_solver *solver) {
     const double noise = solver->search.line.noise / solver->course.unit;
-    if (noise > 2 * (ncg_noise(solver) + solver->estimate.value_error)) {
+    if (noise > 2 * (ncg_noise(solver) + ncg_value_error(solver)) && solver->search.line.noise <= 4 * solver->search.line.most_noise) {
         solver->relative_noise = noise / fabs(solver->status.value);
     }
 }
 
 int ncg_phase_search(ncg_solver *solver) {
-    enum { TRIALS_FROM_AN_ESTIMATE = 4 };
+    enum { TRIALS_FROM_AN_ESTIMATE = 8 };
     ncg_search *search = &solver->search;
-    if (solver->estimate.coast > 0 && search->line.may_estimate && search->trials == 0) {
-        return coast(solver);
+    const bool on_trust = solver->estimate.coast > 0 || solver->estimate.coasting;
+    int event = on_trust && search->line.may_estimate && search->trials == 0 ? ncg_coast(solver) : NCG_READY;
+    if (!event) {
+        event = ncg_fetch(solver, NCG_NEED_VALUE);
     }
-    int event = ncg_fetch(solver, NCG_NEED_VALUE);
     if (event) {
         return event;
     }
@@ -223,7 +207,7 @@ int ncg_phase_search(ncg_solver *solver) {
             return event;
         }
         sample = bare;
-        add_slope(solver, &sample);
+        ncg_add_slope(solver, &sample);
         verdict = ncg_search_judge(search, &sample, &solver->course.settings);
     }
     if (verdict == NCG_ACCEPT) {

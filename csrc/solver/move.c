@@ -21,6 +21,7 @@ static void rescale(ncg_solver *solver) {
     course->unit = ldexp(1, exponent);
     ncg_scale_add(course, g, course->unit, g, 0, NULL);
     course->totals[NCG_G_MAX] = 1;
+    course->lbfgs.has_b = false;
     solver->last_bb = solver->last_sy = 0;
 }
 
@@ -94,7 +95,7 @@ static int return_to_anchor(ncg_solver *solver) {
     ncg_scale_add(&solver->course, solver->course.x, 1, solver->anchor, 0, NULL);
     solver->status.value = solver->status.anchor_value;
     solver->status.estimated = solver->status.has_gradient = false;
-    solver->estimate = (ncg_estimate){0};
+    ncg_distrust_estimates(solver);
     solver->strikes++;
     solver->last_decrease = solver->last_move = INFINITY;
     ncg_forget(&solver->course);
@@ -133,7 +134,8 @@ int ncg_phase_verify(ncg_solver *solver) {
     }
     status->value = value;
     status->estimated = false;
-    solver->estimate.value_error = solver->estimate.drift = 0;
+    solver->estimate.unchecked = solver->estimate.drift = 0;
+    solver->estimate.coasting = false;
     if (!finite) {
         solver->course.current = !solver->course.current;
         status->has_gradient = true;
@@ -183,31 +185,10 @@ static void record_step(ncg_solver *solver) {
     status->nit++;
     solver->reported = false;
     solver->last_step = p->step;
-    solver->last_slope = heading->slope;
     solver->last_length = p->step * norm;
     solver->last_move = p->step * heading->d_max;
     solver->last_sy = p->step * p->dy / course->unit;
     solver->last_bb = heading->natural ? p->step * p->dy / p->yy : p->step * p->dd / p->dy;
-}
-
-/* f at the line minimum, and how far to trust it. */
-static double estimate_value(ncg_solver *solver, double ratio) {
-    enum { STREAK_TO_COAST = 2, LONGEST_COAST = 8 };
-    ncg_estimate *estimate = &solver->estimate;
-    const double step = solver->probe.step / solver->course.unit, value = solver->probe.value;
-    const double first = solver->course.heading.slope, last = solver->course.totals[NCG_SLOPE];
-    estimate->drift = fabs(1 - ratio) * estimate->drift + ratio;
-    if (!solver->probe.has_value) {
-        estimate->value_error -= 1e-3 * ratio * step * first;
-        return solver->status.value + ratio * step * first / 2;
-    }
-    const double misfit = value - solver->status.value - step * (first + last) / 2;
-    estimate->value_error = 4 * fabs(misfit * (ratio - 1)) * (ratio > 1 ? ratio * ratio : 1);
-    estimate->streak += estimate->streak < INT16_MAX;
-    if (solver->course.settings.supply == NCG_SEPARATE && estimate->streak >= STREAK_TO_COAST) {
-        estimate->coast = estimate->streak < LONGEST_COAST ? estimate->streak : LONGEST_COAST;
-    }
-    return value + (ratio - 1) * step * last / 2;
 }
 
 /* Moves x by `ratio` times the probe's step, and g with it, in one pass with the new direction. */
@@ -271,14 +252,11 @@ int ncg_arrive(ncg_solver *solver, double ratio, bool restart) {
         rescale(solver);
         restart = true;
     }
-    const bool estimated = ratio != 1;
+    const bool estimated = ratio != 1 || !solver->probe.has_value;
     const double real_value = status->estimated ? status->anchor_value : status->value;
     const bool anchor_at_probe = estimated && solver->probe.value <= real_value;
     const bool anchor_at_x = estimated && !anchor_at_probe && !status->estimated;
-    const double value = estimated ? estimate_value(solver, ratio) : solver->probe.value;
-    if (!estimated) {
-        solver->estimate = (ncg_estimate){0};
-    }
+    const double value = solver->anchor ? ncg_estimate_value(solver, ratio) : solver->probe.value;
     move(solver, ratio, restart, anchor_at_probe, anchor_at_x);
     solver->last_decrease =
         fabs(status->value - value) / fmax(fmax(fabs(status->value), fabs(value)), 1);

@@ -39,12 +39,16 @@ typedef struct {
     bool confirming; /* the quotients have settled, away from 1 */
 } ncg_diagnosis;
 
-/* What is carried from one interpolated iterate to the next. */
 typedef struct {
-    double value_error;
-    double drift; /* how much interpolation has amplified the errors of the gradients */
-    int coast;    /* trials that may still go without a value */
-    int streak;   /* consecutive lines that were seen to be parabolas */
+    double unchecked; /* the fall in f that has been estimated since the last value */
+    double misfit;    /* the relative error that the last audit found */
+    double drift;     /* how much interpolation has amplified the errors of the gradients */
+    double last_gg; /* of the last trial */
+    int coast;   /* steps that may still go without a value */
+    int streak;  /* good audits in a row */
+    int caution; /* how many more of them it takes to coast, since coasting has gone wrong */
+    bool parabola;
+    bool coasting; /* the last step went without a value */
 } ncg_estimate;
 
 struct ncg_solver {
@@ -64,7 +68,7 @@ struct ncg_solver {
     double start_value, start_gnorm, x_limit;
     double relative_noise, noise_floor;
     double last_decrease, last_move;                             /* for ftol and xtol */
-    double last_step, last_length, last_slope, last_sy, last_bb; /* for the next first trial */
+    double last_step, last_length, last_sy, last_bb; /* for the next first trial */
 
     /* Strikes are failed searches since the last progress, which is a record in f or in the norm.
      */
@@ -100,11 +104,19 @@ static inline int ncg_end(ncg_solver *solver, ncg_reason reason) {
 
 /* evaluate.c */
 int ncg_fetch(ncg_solver *solver, ncg_event what);
+int ncg_fetch_both(ncg_solver *solver);
 void ncg_absorb(ncg_solver *solver);
 void ncg_measure(ncg_solver *solver, bool with_preconditioner);
 bool ncg_can_afford_estimate(const ncg_solver *solver);
 
+/* estimate.c */
+int ncg_coast(ncg_solver *solver);
+double ncg_estimate_value(ncg_solver *solver, double ratio);
+double ncg_value_error(const ncg_solver *solver);
+void ncg_distrust_estimates(ncg_solver *solver);
+
 /* line.c */
+void ncg_add_slope(ncg_solver *solver, ncg_sample *sample);
 int ncg_phase_aim(ncg_solver *solver);
 int ncg_phase_product(ncg_solver *solver);
 int ncg_phase_search(ncg_solver *solver);

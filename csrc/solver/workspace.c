@@ -70,7 +70,7 @@ static void describe(ncg_solver *solver, const ncg_settings *settings, const ncg
                                 .context = problem->hooks.context};
     ncg_choose_kernels(&course->space, problem->isa, problem->single);
     course->hooks = problem->hooks;
-    course->box = (ncg_box){problem->lower, problem->upper, 0};
+    course->box = (ncg_box){problem->lower, problem->upper};
     course->stride = vector_stride(problem);
     course->x = problem->x;
     course->diagonal = problem->diagonal;

@@ -48,11 +48,9 @@ enum {
     NCG_FIXED_TOTALS
 };
 
-/* lower == NULL: no bounds. A variable is held if a step of `lookahead` along -g takes it to one.
- */
+/* lower == NULL: no bounds. A variable is held if it is on a bound that -g points through. */
 typedef struct {
     const void *lower, *upper;
-    double lookahead;
 } ncg_box;
 
 /* `count` vectors, `stride` bytes apart. */

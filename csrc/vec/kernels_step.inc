@@ -8,9 +8,8 @@ INLINE pack clip(pack value, ncg_box box, int64_t i, bool single) {
 }
 
 INLINE truth is_held(pack x, pack g, ncg_box box, int64_t i, bool single) {
-    pack ahead = x - box.lookahead * g;
-    return ((ahead <= load(box.lower, i, single)) & (g >= 0)) |
-           ((ahead >= load(box.upper, i, single)) & (g <= 0));
+    return ((x <= load(box.lower, i, single)) & (g >= 0)) |
+           ((x >= load(box.upper, i, single)) & (g <= 0));
 }
 
 /* P(x - g) - x, up to sign, without the rounding of x - g. */
@@ -206,11 +205,10 @@ INLINE void turn_loop(ncg_turn_args a, int64_t begin, int64_t end, double *total
         if (!plain && a.box.lower) {
             truth held = is_held(x, g, a.box, i, single);
             h = choose(held, splat(0), h);
-            d = choose(held, stored(clip(x - a.box.lookahead * g, a.box, i, single) - x, single),
-                       d);
+            
             pack room = choose(d > 0, load(a.box.upper, i, single), load(a.box.lower, i, single));
             room -= x;
-            d = choose(room == 0, splat(0), d);
+            d = choose(held | (room == 0), splat(0), d);
             first_inverse = larger(first_inverse, d / room);
             last = larger(last, choose(d == 0, splat(0), room / d));
         }

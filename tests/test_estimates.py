@@ -1,0 +1,72 @@
+"""Iterates that are estimated save evaluations, and are never passed off as measured."""
+
+import numpy as np
+import pytest
+from support import START, Recorded, assert_truthful, convex, rosen, rosen_g, run
+
+import ncg
+
+pytestmark = pytest.mark.parametrize("method", ["auto", "CG"])
+
+
+def test_most_values_are_skipped_on_a_quadratic(method):
+    p = convex(200, condition=1e3)
+    res = run(p, method, history="x")
+    h = res.history
+    assert res.success
+    assert res.njev <= res.nit + 4
+    assert res.nfev < res.nit / 5
+    np.testing.assert_allclose(h.fun, [p.f(x) for x in h.x], rtol=1e-9)
+
+
+@pytest.mark.parametrize("maxfev", [None, *range(4, 12)])
+def test_any_ending_is_at_a_measured_point(method, maxfev):
+    p = convex(50, quartic=0.01)
+    for maxiter in range(1, 25, 4):
+        res = run(p, method, maxiter=maxiter, maxfev=maxfev, history=True)
+        assert_truthful(res, p.f, p.g)
+        assert not res.history.estimated[-1]
+
+
+def test_another_search_evaluates_every_iterate_with_f_first(method):
+    calls = Recorded(lambda x: 0)
+    p = convex(20)
+
+    def g(x):
+        assert np.array_equal(x, calls.points[-1])
+        return p.g(x)
+
+    res = ncg.minimize(lambda x: calls(x) + p.f(x), g, p.x0, method, line_search="wolfe", history=True)
+    assert res.success
+    assert not res.history.estimated.any()
+
+
+@pytest.mark.parametrize("wholly", [True, False])
+@pytest.mark.parametrize("n", [2, 30])
+def test_a_gradient_that_reads_what_f_left_behind(method, wholly, n):
+    left = {}
+
+    def f(x):
+        left["x"] = x.copy()
+        return rosen(x)
+
+    def g(x):
+        return rosen_g(left["x"]) + (0 if wholly else 2 * (x - left["x"]))
+
+    x0 = np.resize(START, n)
+    res, plain = (ncg.minimize(*pair, x0, method) for pair in [(f, g), (rosen, rosen_g)])
+    assert res.success
+    assert_truthful(res, rosen, rosen_g)
+    assert res.njev < 2 * plain.njev
+
+
+def test_a_wall_that_only_the_values_show(method):
+    p = convex(30, condition=1e3)
+    radius = np.linalg.norm(p.x0 - p.x_min) / 3
+
+    def f(x):
+        return p.f(x) if np.linalg.norm(x - p.x_min) > radius else np.nan
+
+    res = ncg.minimize(f, p.g, p.x0, method)
+    assert res.reason == "domain_edge"
+    assert_truthful(res, f, p.g)
