@@ -17,7 +17,9 @@ SUPPLIES = ("separate", "joint", "differenced")
 PAIR_BUDGET = 2**30  # bytes that the default `memory` may spend on its pairs
 _CHEAP_PAIRS = 2**25  # bytes within which it goes beyond 10
 
-_TUNED_CG = METHODS["daikou"]._replace(line_search="parabolic", restart="6n", search_constants={"c2": 0.4})
+_TUNED_CG = METHODS["daikou"]._replace(
+    line_search="parabolic", restart="6n", search_constants={"c2": 0.4}
+)
 
 _SCIPY_ONLY = {
     *("nelder-mead", "powell", "tnc", "cobyla", "cobyqa", "slsqp", "dogleg"),

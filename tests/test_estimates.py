@@ -1,10 +1,9 @@
 """Iterates that are estimated save evaluations, and are never passed off as measured."""
 
+import ncg
 import numpy as np
 import pytest
 from support import START, Recorded, assert_truthful, convex, rosen, rosen_g, run
-
-import ncg
 
 pytestmark = pytest.mark.parametrize("method", ["auto", "CG"])
 
@@ -36,7 +35,9 @@ def test_another_search_evaluates_every_iterate_with_f_first(method):
         assert np.array_equal(x, calls.points[-1])
         return p.g(x)
 
-    res = ncg.minimize(lambda x: calls(x) + p.f(x), g, p.x0, method, line_search="wolfe", history=True)
+    res = ncg.minimize(
+        lambda x: calls(x) + p.f(x), g, p.x0, method, line_search="wolfe", history=True
+    )
     assert res.success
     assert not res.history.estimated.any()
 

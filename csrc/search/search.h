@@ -28,12 +28,12 @@ typedef enum { NCG_TRY_STEP, NCG_WANT_SLOPE, NCG_ACCEPT, NCG_GIVE_UP } ncg_verdi
 /* What the caller knows of the line before the search. */
 typedef struct {
     double slope, dd;
-    double noise;       /* changes this small say nothing */
-    double most_noise;  /* changes this small may turn out to be noise */
+    double noise;             /* changes this small say nothing */
+    double most_noise;        /* changes this small may turn out to be noise */
     double most_cancellation; /* the same, if f has lost digits since the start */
-    double ceiling;     /* no accepted change exceeds this */
-    double resolution;  /* steps closer than this may give the same x */
-    double first_bound; /* beyond this step the path is bent by a bound */
+    double ceiling;           /* no accepted change exceeds this */
+    double resolution;        /* steps closer than this may give the same x */
+    double first_bound;       /* beyond this step the path is bent by a bound */
     double shortest, longest;
     double unit; /* the factor that f has been scaled by */
     bool slope_is_free;

@@ -95,8 +95,9 @@ double ncg_ratio_by_slopes(const ncg_search *search, const ncg_sample *sample) {
     const double farthest = 50;
     const double ratio = line->slope / (line->slope - sample->slope);
     const double reach = sample->step * (ratio > 1 ? ratio : 1);
-    if (!(line->may_estimate && ratio > 1 / farthest && ratio < farthest && reach < line->first_bound &&
-          reach < line->longest && ratio * sample->step > 2 * line->resolution)) {
+    if (!(line->may_estimate && ratio > 1 / farthest && ratio < farthest &&
+          reach < line->first_bound && reach < line->longest &&
+          ratio * sample->step > 2 * line->resolution)) {
         return 0;
     }
     return fabs(ratio - 1) > 4 * line->resolution / sample->step + 1e-12 ? ratio : 1;
@@ -108,7 +109,8 @@ static bool fits_parabola(const ncg_line *line, const ncg_sample *sample, double
         return line->was_parabola;
     }
     const double misfit = sample->change - sample->step * (line->slope + sample->slope) / 2;
-    return fabs(misfit) * (ratio > 1 ? ratio : 1) <= -NCG_PARABOLA_MISFIT * sample->step * line->slope;
+    return fabs(misfit) * (ratio > 1 ? ratio : 1) <=
+           -NCG_PARABOLA_MISFIT * sample->step * line->slope;
 }
 
 ncg_verdict ncg_parabolic(ncg_search *search, const ncg_sample *sample,

@@ -92,9 +92,11 @@ int ncg_begin_diagnosis(ncg_solver *solver) {
     }
     const double size = solver->status.x_max > 0 ? solver->status.x_max : 1;
     /* Enough to move the most sensitive variable, and f too if the gradient is right. */
-    const double least = fmax(1 / heading->reach, fabs(solver->status.value * course->unit / heading->slope) / 64);
+    const double least =
+        fmax(1 / heading->reach, fabs(solver->status.value * course->unit / heading->slope) / 64);
     const double most = size / heading->d_max;
-    const double step = 16 * ncg_epsilon(solver) * (least > 1e-30 * most ? fmin(least, most) : most);
+    const double step =
+        16 * ncg_epsilon(solver) * (least > 1e-30 * most ? fmin(least, most) : most);
     if (!(heading->slope < 0 && step > 0 && isfinite(step) && size < solver->x_limit / 2)) {
         return ncg_end(solver, NCG_END_ROUNDING);
     }

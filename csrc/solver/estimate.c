@@ -13,7 +13,8 @@ enum { COAST_PER_AUDIT = 4, LONGEST_COAST = 16, MOST_CAUTION = 1 << 20 };
 
 void ncg_distrust_estimates(ncg_solver *solver) {
     const int caution = solver->estimate.caution;
-    solver->estimate = (ncg_estimate){.caution = caution < MOST_CAUTION ? 2 * caution + 1 : caution};
+    solver->estimate =
+        (ncg_estimate){.caution = caution < MOST_CAUTION ? 2 * caution + 1 : caution};
 }
 
 static void audit(ncg_solver *solver, double predicted, double gain) {
@@ -22,7 +23,9 @@ static void audit(ncg_solver *solver, double predicted, double gain) {
     estimate->misfit = misfit > ncg_noise(solver) ? misfit / (estimate->unchecked + gain) : 0;
     estimate->parabola = estimate->misfit <= NCG_PARABOLA_MISFIT;
     /* Only a quasi-Newton trial is usually good as it stands. CG needs the line minimum. */
-    const bool good = ncg_family_of(&solver->course) == NCG_LBFGS ? estimate->misfit <= TRUSTED_MISFIT : estimate->parabola;
+    const bool good = ncg_family_of(&solver->course) == NCG_LBFGS
+                          ? estimate->misfit <= TRUSTED_MISFIT
+                          : estimate->parabola;
     estimate->streak = good ? estimate->streak + (estimate->streak < MOST_CAUTION) : 0;
     const int earned = COAST_PER_AUDIT * (estimate->streak - estimate->caution);
     const bool may_coast = solver->course.settings.supply == NCG_SEPARATE && earned > 0;
@@ -37,7 +40,7 @@ double ncg_estimate_value(ncg_solver *solver, double ratio) {
     const double first = solver->course.heading.slope, last = solver->course.totals[NCG_SLOPE];
     const double gain = -step * first / 2;
     const double predicted = solver->status.value + step * (first + last) / 2;
-    const double beyond = (ratio - 1) * step * last / 2;
+    const double beyond = ratio == 1 ? 0 : (ratio - 1) * step * last / 2;
     estimate->last_gg = solver->course.totals[NCG_GG];
     estimate->drift = fabs(1 - ratio) * estimate->drift + ratio;
     estimate->coasting = !probe->has_value;
@@ -61,7 +64,8 @@ double ncg_value_error(const ncg_solver *solver) {
 static double ratio_on_trust(const ncg_solver *solver, const ncg_sample *sample) {
     const ncg_line *line = &solver->search.line;
     const double slope = sample->slope / -line->slope;
-    const double ratio = solver->estimate.parabola ? ncg_ratio_by_slopes(&solver->search, sample) : 0;
+    const double ratio =
+        solver->estimate.parabola ? ncg_ratio_by_slopes(&solver->search, sample) : 0;
     if (ratio > 0 || !line->may_estimate || sample->step > line->first_bound) {
         return ratio;
     }
@@ -73,7 +77,8 @@ static double ratio_on_trust(const ncg_solver *solver, const ncg_sample *sample)
 int ncg_coast(ncg_solver *solver) {
     ncg_estimate *estimate = &solver->estimate;
     int event = estimate->coast > 0 ? NCG_READY : ncg_fetch(solver, NCG_NEED_VALUE);
-    if (event || (solver->probe.has_value && !(solver->probe.value <= solver->status.anchor_value + ncg_noise(solver)))) {
+    if (event || (solver->probe.has_value &&
+                  !(solver->probe.value <= solver->status.anchor_value + ncg_noise(solver)))) {
         return event;
     }
     event = ncg_fetch(solver, NCG_NEED_GRADIENT);

@@ -83,7 +83,8 @@ static void allow_for_rounding(const ncg_solver *solver, ncg_line *line) {
     const double value = solver->status.value, epsilon = ncg_epsilon(solver);
     line->noise = (ncg_noise(solver) + ncg_value_error(solver)) * course->unit;
     line->most_noise = (solver->single ? 1e-3 : 1e-6) * fabs(value) * course->unit;
-    line->most_cancellation = line->most_noise + 100 * epsilon * fabs(solver->start_value) * course->unit;
+    line->most_cancellation =
+        line->most_noise + 100 * epsilon * fabs(solver->start_value) * course->unit;
     line->ceiling = (ncg_ceiling(solver) - value) * course->unit;
     line->resolution = 1.25 * epsilon / course->heading.reach;
     if (solver->single && line->resolution * course->heading.d_max < FLT_TRUE_MIN) {
@@ -108,7 +109,11 @@ static int begin_search(ncg_solver *solver) {
     };
     allow_for_rounding(solver, &line);
     limit_steps(solver, &line);
-    ncg_search_begin(&solver->search, &line, first_trial(solver));
+    double step = first_trial(solver);
+    if (solver->strikes > 0 && step < 64 * line.resolution) {
+        step = 64 * line.resolution; /* the failed search has tried the nearest points */
+    }
+    ncg_search_begin(&solver->search, &line, step);
     if (!(line.slope < 0 && isfinite(line.dd) && solver->search.step > 0)) {
         return ncg_search_failed(solver);
     }
@@ -176,7 +181,8 @@ void ncg_add_slope(ncg_solver *solver, ncg_sample *sample) {
 
 static void remember_noise(ncg_solver *solver) {
     const double noise = solver->search.line.noise / solver->course.unit;
-    if (noise > 2 * (ncg_noise(solver) + ncg_value_error(solver)) && solver->search.line.noise <= 4 * solver->search.line.most_noise) {
+    if (noise > 2 * (ncg_noise(solver) + ncg_value_error(solver)) &&
+        solver->search.line.noise <= 4 * solver->search.line.most_noise) {
         solver->relative_noise = noise / fabs(solver->status.value);
     }
 }
@@ -185,7 +191,8 @@ int ncg_phase_search(ncg_solver *solver) {
     enum { TRIALS_FROM_AN_ESTIMATE = 8 };
     ncg_search *search = &solver->search;
     const bool on_trust = solver->estimate.coast > 0 || solver->estimate.coasting;
-    int event = on_trust && search->line.may_estimate && search->trials == 0 ? ncg_coast(solver) : NCG_READY;
+    int event = on_trust && search->line.may_estimate && search->trials == 0 ? ncg_coast(solver)
+                                                                             : NCG_READY;
     if (!event) {
         event = ncg_fetch(solver, NCG_NEED_VALUE);
     }

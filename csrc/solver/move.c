@@ -132,7 +132,10 @@ int ncg_phase_verify(ncg_solver *solver) {
     if (!finite && !(starting && solver->probe.has_gradient)) {
         return ncg_end(solver, NCG_END_NOT_FINITE);
     }
-    status->value = value;
+    /* A noisy f may answer differently this time, and the first answer was a real one too. */
+    if (starting || value <= ncg_ceiling(solver)) {
+        status->value = value;
+    }
     status->estimated = false;
     solver->estimate.unchecked = solver->estimate.drift = 0;
     solver->estimate.coasting = false;

@@ -43,10 +43,10 @@ typedef struct {
     double unchecked; /* the fall in f that has been estimated since the last value */
     double misfit;    /* the relative error that the last audit found */
     double drift;     /* how much interpolation has amplified the errors of the gradients */
-    double last_gg; /* of the last trial */
-    int coast;   /* steps that may still go without a value */
-    int streak;  /* good audits in a row */
-    int caution; /* how many more of them it takes to coast, since coasting has gone wrong */
+    double last_gg;   /* of the last trial */
+    int coast;        /* steps that may still go without a value */
+    int streak;       /* good audits in a row */
+    int caution;      /* how many more of them it takes to coast, since coasting has gone wrong */
     bool parabola;
     bool coasting; /* the last step went without a value */
 } ncg_estimate;
@@ -67,7 +67,7 @@ struct ncg_solver {
 
     double start_value, start_gnorm, x_limit;
     double relative_noise, noise_floor;
-    double last_decrease, last_move;                             /* for ftol and xtol */
+    double last_decrease, last_move;                 /* for ftol and xtol */
     double last_step, last_length, last_sy, last_bb; /* for the next first trial */
 
     /* Strikes are failed searches since the last progress, which is a record in f or in the norm.

@@ -205,7 +205,7 @@ INLINE void turn_loop(ncg_turn_args a, int64_t begin, int64_t end, double *total
         if (!plain && a.box.lower) {
             truth held = is_held(x, g, a.box, i, single);
             h = choose(held, splat(0), h);
-            
+
             pack room = choose(d > 0, load(a.box.upper, i, single), load(a.box.lower, i, single));
             room -= x;
             d = choose(held | (room == 0), splat(0), d);
