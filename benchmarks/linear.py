@@ -2,6 +2,7 @@
 
     python benchmarks/linear.py [--sizes 1000 1000000] [--matrices poisson2d ...]
     python benchmarks/linear.py --memory
+    python benchmarks/linear.py --forms
 
 A time is that of a whole call, set-up included, over its iterations. The best repeat counts.
 """
@@ -68,6 +69,27 @@ def time_row(name: str, size: int, repeats: int) -> str:
     return f"| {' | '.join(cells)} |"
 
 
+def compare_forms(repeats: int) -> None:
+    """Print the speed ratio on one thread for inputs that the fastest path does not cover."""
+    small, large = load("airfoil", 1000), load("airfoil", 1_000_000)
+    cases = {
+        "LinearOperator, small": (scipy.sparse.linalg.aslinearoperator(small), 40),
+        "LinearOperator, large": (scipy.sparse.linalg.aslinearoperator(large), 40),
+        "dense, small": (small.toarray(), 40),
+        "CSC, large": (large.tocsc(), 40),
+        "complex128, large": (large.astype(complex), 40),
+        "float32, large": (large.astype(np.float32), 40),
+        "CSR, large": (large, 10),
+        "dense, 3 by 3": (small[:3, :3].toarray(), 2),
+    }
+    for name, (A, nit) in cases.items():
+        b = np.random.default_rng(0).standard_normal(A.shape[0]).astype(A.dtype)
+        calls = [partial(cg, A, b, maxiter=nit) for cg in (scipy.sparse.linalg.cg, ncg.cg)]
+        with threadpool_limits(1, user_api="blas"):
+            theirs, ours = best_times(calls, repeats if len(b) >= LARGE else 20)
+        print(f"| {name} | {nit} | {theirs / ours:.1f} |", flush=True)
+
+
 def resident_bytes(field: str) -> int:
     match = re.search(rf"{field}:\s+(\d+) kB", Path("/proc/self/status").read_text())
     assert match is not None
@@ -106,10 +128,13 @@ def main() -> None:
     parser.add_argument("--matrices", nargs="+", choices=list(MATRICES), default=list(MATRICES))
     parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--memory", action="store_true")
+    parser.add_argument("--forms", action="store_true")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.measure:
         measure_memory(*args.measure)
+    elif args.forms:
+        compare_forms(args.repeats)
     elif args.memory:
         print("In vectors: | matrix | its size | SciPy | before the layout | with it | jacobi |")
         for name in args.matrices:
