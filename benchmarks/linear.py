@@ -17,12 +17,13 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import ncg
 import numpy as np
 import scipy.sparse.linalg
 from linear_matrices import MATRICES, load
-from ncg import _linear
 from threadpoolctl import threadpool_limits
+
+import ncg
+from ncg import _linear
 
 # Reads and writes in one iteration: x, p, r in and x, p out; p in and q out; r, q in and r out.
 VECTOR_TRANSFERS = 10

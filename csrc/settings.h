@@ -25,7 +25,8 @@ typedef struct {
     int method, line_search; /* rows of ncg_methods and ncg_searches */
     int first_step, restart, supply;
     bool safeguards, bisect;
-    bool may_refine; /* forward differences may give way to central ones */
+    bool measures_values; /* only the gradient of an iterate may be estimated */
+    bool may_refine;      /* forward differences may give way to central ones */
     int64_t period, memory, maxls, maxiter, maxfev;
     int64_t difference_cost; /* the fewest calls of f in one differenced gradient */
     double gtol, grtol, ftol, xtol, xrtol, norm;

@@ -212,6 +212,8 @@ def _resolve(key: str, shape: Shape, /, **options: Any) -> Settings:
         **_restart(options.get("restart", restart), name, shape.n),
         **_stopping(options, shape.n),
     }
+    # Under SciPy's name a callback gets f(x) itself, wherever that takes no gradient as well.
+    values["measures_values"] = key == "cg" and values["supply"] != "joint"
     defaults = {
         **SEARCHES[search].constants,
         **(method.search_constants if search == method.line_search else {}),

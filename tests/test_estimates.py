@@ -1,20 +1,23 @@
 """Iterates that are estimated save evaluations, and are never passed off as measured."""
 
-import ncg
 import numpy as np
 import pytest
 from support import START, Recorded, assert_truthful, convex, rosen, rosen_g, run
 
+import ncg
+
 pytestmark = pytest.mark.parametrize("method", ["auto", "CG"])
 
 
-def test_most_values_are_skipped_on_a_quadratic(method):
+def test_a_quadratic_takes_one_gradient_a_step(method):
     p = convex(200, condition=1e3)
     res = run(p, method, history="x")
     h = res.history
     assert res.success
     assert res.njev <= res.nit + 4
-    assert res.nfev < res.nit / 5
+    if method == "CG":  # SciPy's callers may rely on the values that callbacks get
+        assert h.fun.tolist() == [p.f(x) for x in h.x]
+    assert res.nfev < res.nit * (1.2 if method == "CG" else 0.2)
     np.testing.assert_allclose(h.fun, [p.f(x) for x in h.x], rtol=1e-9)
 
 

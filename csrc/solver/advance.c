@@ -5,6 +5,8 @@ static int run_phase(ncg_solver *solver) {
     switch (solver->phase) {
     case NCG_PHASE_VERIFY:
         return ncg_phase_verify(solver);
+    case NCG_PHASE_VALUE:
+        return ncg_phase_value(solver);
     case NCG_PHASE_ARRIVED:
         return ncg_phase_arrived(solver);
     case NCG_PHASE_AIM:

@@ -50,7 +50,7 @@ int ncg_search_failed(ncg_solver *solver) {
     const ncg_search *search = &solver->search;
     const ncg_settings *settings = &solver->course.settings;
     if (solver->status.estimated) {
-        return ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
+        return ncg_verify(solver);
     }
     const bool gained = -search->lowest.change > 1e3 * search->line.noise;
     const bool may_refine = settings->may_refine && !solver->status.central;
@@ -83,7 +83,7 @@ int ncg_begin_diagnosis(ncg_solver *solver) {
     const ncg_course *course = &solver->course;
     const ncg_heading *heading = &course->heading;
     if (solver->status.estimated) {
-        return ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
+        return ncg_verify(solver);
     }
     solver->status.claimed_rate = heading->slope / sqrt(heading->dd) / course->unit;
     solver->status.observed_rate = NAN;

@@ -27,7 +27,7 @@ bool ncg_can_afford_estimate(const ncg_solver *solver) {
 
 static int run_out_of_calls(ncg_solver *solver) {
     if (solver->status.estimated) {
-        return ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
+        return ncg_verify(solver);
     }
     if (solver->phase == NCG_PHASE_SEARCH && ncg_begin_salvage(solver)) {
         return NCG_MOVED_ON;

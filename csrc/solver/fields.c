@@ -20,7 +20,7 @@
 // clang-format off
 const ncg_field ncg_setting_fields[] = {
     SETTING(method), SETTING(line_search), SETTING(first_step), SETTING(restart), SETTING(supply),
-    SETTING(safeguards), SETTING(bisect), SETTING(may_refine),
+    SETTING(safeguards), SETTING(bisect), SETTING(measures_values), SETTING(may_refine),
     SETTING(period), SETTING(memory), SETTING(maxls), SETTING(maxiter), SETTING(maxfev),
     SETTING(difference_cost),
     SETTING(gtol), SETTING(grtol), SETTING(ftol), SETTING(xtol), SETTING(xrtol), SETTING(norm),

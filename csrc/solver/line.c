@@ -223,7 +223,7 @@ int ncg_phase_search(ncg_solver *solver) {
     }
     if (solver->status.estimated &&
         (verdict == NCG_GIVE_UP || search->trials >= TRIALS_FROM_AN_ESTIMATE)) {
-        return ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
+        return ncg_verify(solver);
     }
     return verdict == NCG_GIVE_UP ? ncg_search_failed(solver)
                                   : ncg_probe_at(solver, NCG_PHASE_SEARCH, search->step);

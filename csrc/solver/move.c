@@ -102,6 +102,31 @@ static int return_to_anchor(ncg_solver *solver) {
     return ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
 }
 
+int ncg_verify(ncg_solver *solver) {
+    const ncg_probe *probe = &solver->probe;
+    const bool value_is_fresh = probe->step == 0 && probe->has_value && !probe->has_gradient;
+    return value_is_fresh ? ncg_enter(solver, NCG_PHASE_VERIFY)
+                          : ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
+}
+
+static bool refutes_estimate(const ncg_solver *solver, double value) {
+    const double limit = fmin(solver->status.anchor_value + ncg_noise(solver), ncg_ceiling(solver));
+    return !(value <= limit && isfinite(value));
+}
+
+int ncg_phase_value(ncg_solver *solver) {
+    const int event = ncg_fetch(solver, NCG_NEED_VALUE);
+    if (event) {
+        return event;
+    }
+    if (refutes_estimate(solver, solver->probe.value)) {
+        return return_to_anchor(solver);
+    }
+    solver->status.value = solver->probe.value;
+    solver->estimate.unchecked = 0;
+    return ncg_enter(solver, NCG_PHASE_ARRIVED);
+}
+
 int ncg_phase_verify(ncg_solver *solver) {
     ncg_status *status = &solver->status;
     const bool starting = solver->x_limit == 0;
@@ -123,11 +148,8 @@ int ncg_phase_verify(ncg_solver *solver) {
     /* g.g is NaN if any entry is; an infinite one shows in the maximum. */
     const double *totals = solver->course.totals;
     const bool finite = isfinite(value) && !isnan(totals[NCG_GG]) && isfinite(totals[NCG_G_MAX]);
-    if (status->estimated) {
-        const double limit = fmin(status->anchor_value + ncg_noise(solver), ncg_ceiling(solver));
-        if (!finite || value > limit) {
-            return return_to_anchor(solver);
-        }
+    if (status->estimated && (!finite || refutes_estimate(solver, value))) {
+        return return_to_anchor(solver);
     }
     if (!finite && !(starting && solver->probe.has_gradient)) {
         return ncg_end(solver, NCG_END_NOT_FINITE);
@@ -267,5 +289,6 @@ int ncg_arrive(ncg_solver *solver, double ratio, bool restart) {
     status->estimated = estimated;
     status->anchor_renewed = anchor_at_probe || anchor_at_x;
     status->anchor_value = anchor_at_probe ? solver->probe.value : real_value;
-    return ncg_enter(solver, NCG_PHASE_ARRIVED);
+    return estimated && course->settings.measures_values ? ncg_probe_at(solver, NCG_PHASE_VALUE, 0)
+                                                         : ncg_enter(solver, NCG_PHASE_ARRIVED);
 }

@@ -11,6 +11,7 @@
 
 typedef enum {
     NCG_PHASE_VERIFY,   /* evaluate at x: the start, or an estimated iterate */
+    NCG_PHASE_VALUE,    /* evaluate f alone at an interpolated iterate */
     NCG_PHASE_ARRIVED,  /* test the iterate, and report it */
     NCG_PHASE_AIM,      /* stop, or form the direction and begin the search */
     NCG_PHASE_PRODUCT,  /* difference the gradient for a Hessian product */
@@ -123,7 +124,9 @@ int ncg_phase_search(ncg_solver *solver);
 double ncg_noise(const ncg_solver *solver);
 
 /* move.c */
+int ncg_verify(ncg_solver *solver);
 int ncg_phase_verify(ncg_solver *solver);
+int ncg_phase_value(ncg_solver *solver);
 bool ncg_is_in_range(const ncg_solver *solver, double g_max);
 int ncg_arrive(ncg_solver *solver, double ratio, bool restart);
 

@@ -76,7 +76,7 @@ static void note_progress(ncg_solver *solver) {
 
 int ncg_phase_arrived(ncg_solver *solver) {
     if (solver->status.estimated && (ncg_reason_to_stop(solver) || ncg_has_stalled(solver))) {
-        return ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
+        return ncg_verify(solver);
     }
     ncg_enter(solver, NCG_PHASE_AIM);
     if (solver->reported) {
@@ -92,7 +92,7 @@ int ncg_phase_end(ncg_solver *solver) {
     if (space->agreed_fault != NCG_ABORT) {
         if (solver->status.estimated && !solver->ending) {
             solver->ending = true;
-            return ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
+            return ncg_verify(solver);
         }
         /* A callback may have spoken since the last reduction. */
         double totals[NCG_MAXIMA] = {0};

@@ -1,0 +1,154 @@
+"""The solver's own time and memory on long vectors: the total, less what the callables take."""
+
+import math
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+import pycgdescent
+import scipy.optimize
+from numpy.typing import NDArray
+
+import ncg
+
+from ..timing import best_times, print_header, print_row
+
+Vector = NDArray[np.float64]
+N, ITERATIONS, MEMORY = 1_000_000, 50, 10
+
+
+@numba.njit
+def _value(x: Vector) -> float:
+    total = 0.0
+    for i in range(x.size):
+        total += (1 + i % 4096) * x[i] ** 2 / 2 + x[i] ** 4 / 4
+    return total
+
+
+@numba.njit
+def _gradient(x: Vector, out: Vector) -> None:
+    for i in range(x.size):
+        out[i] = (1 + i % 4096) * x[i] + x[i] ** 3
+
+
+@numba.njit
+def _stream(z: Vector, x: Vector, a: float, d: Vector) -> None:
+    for i in range(z.size):
+        z[i] = x[i] + a * d[i]
+
+
+class Objective:
+    """An ill-conditioned quartic bowl that clocks itself. Its gradient allocates one vector."""
+
+    seconds = 0.0
+
+    def f(self, x: Vector) -> float:
+        start = time.perf_counter()
+        value = _value(x)
+        self.seconds += time.perf_counter() - start
+        return value
+
+    def g_into(self, out: Vector, x: Vector) -> None:
+        start = time.perf_counter()
+        _gradient(x, out)
+        self.seconds += time.perf_counter() - start
+
+    def g(self, x: Vector) -> Vector:
+        start = time.perf_counter()
+        out = np.empty_like(x)
+        _gradient(x, out)
+        self.seconds += time.perf_counter() - start
+        return out
+
+
+Solver = Callable[[Objective, Vector, int], Any]
+
+
+def ours(method: str, **options: Any) -> Solver:
+    return lambda o, x0, nit: ncg.minimize(o.f, o.g, x0, method, gtol=0, maxiter=nit, **options)
+
+
+def scipys(method: str, **options: Any) -> Solver:
+    return lambda o, x0, nit: scipy.optimize.minimize(
+        o.f, x0, jac=o.g, method=method, options={"gtol": 0, "maxiter": nit, **options}
+    )
+
+
+def cg_descent(o: Objective, x0: Vector, nit: int) -> Any:
+    return pycgdescent.minimize(
+        o.f, x0, jac=o.g_into, tol=1e-300, options={"memory": 0, "maxit": nit}
+    )
+
+
+def own_seconds(solver: Solver, x0: Vector, nit: int) -> float:
+    """For one iteration, set-up included."""
+    objective = Objective()
+    start = time.perf_counter()
+    res = solver(objective, x0, nit)
+    seconds = time.perf_counter() - start - objective.seconds
+    assert res.nit >= nit, res.message
+    return float(seconds / res.nit)
+
+
+def peak_vectors(solver: Solver, x0: Vector, nit: int) -> float:
+    """Beyond x0, and the one that a call of the gradient allocates."""
+    tracemalloc.start()
+    solver(Objective(), x0, nit)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / x0.nbytes - 1
+
+
+def streaming_pass(n: int) -> float:
+    """Seconds for z = x + a d, over enough sets of vectors that none stays in cache."""
+    sets = np.ones((max(1, 8 * N // n), 3, n))
+    return best_times([lambda: [_stream(z, x, 0.5, d) for z, x, d in sets]], 4)[0] / len(sets)
+
+
+def overhead() -> None:
+    cg, lbfgsb = "SciPy CG", f"SciPy L-BFGS-B, memory {MEMORY}"
+    solvers: dict[str, tuple[Solver, str]] = {
+        cg: (scipys("CG"), cg),
+        "pycgdescent, no memory": (cg_descent, cg),
+        **{f"`{method}`": (ours(method), cg) for method in ("sunliu", "hz", "CG")},
+        "`CG`, 2 threads": (ours("CG", threads=2), cg),
+        lbfgsb: (scipys("L-BFGS-B", maxcor=MEMORY, ftol=0), lbfgsb),
+        f"`lbfgs`, memory {MEMORY}": (ours("lbfgs", memory=MEMORY), lbfgsb),
+        "the same, 2 threads": (ours("lbfgs", memory=MEMORY, threads=2), lbfgsb),
+    }
+    x0, best = np.ones(N), dict.fromkeys(solvers, math.inf)
+    for _ in range(3):
+        for name, (solver, _) in solvers.items():
+            best[name] = min(best[name], own_seconds(solver, x0, ITERATIONS))
+    one_pass = streaming_pass(N)
+    print_header(f"n = {N:,}", "ms an iteration", "Streaming passes", "Share of SciPy's", "Vectors")
+    for name, (solver, peer) in solvers.items():
+        # pycgdescent allocates outside Python's sight.
+        vectors = "" if solver is cg_descent else f"{peak_vectors(solver, x0, 20):.1f}"
+        print_row(
+            name,
+            f"{best[name] * 1e3:.1f}",
+            f"{best[name] / one_pass:.1f}",
+            f"1/{best[peer] / best[name]:.1f}",
+            vectors,
+        )
+    print(f"\nOne streaming pass takes {one_pass * 1e3:.2f} ms.")
+
+
+def scaling() -> None:
+    print_header("`CG`, n", "ns an element and iteration", "Streaming passes", "Vectors")
+    own_seconds(ours("CG"), np.ones(N), 2)
+    for n in (10**6, 10**7, 10**8):
+        x0 = np.ones(n)
+        measure = partial(own_seconds, ours("CG"), x0, 20)
+        seconds = min(measure() for _ in range(1 if n == 10**8 else 3))
+        print_row(
+            f"{n:,}",
+            f"{seconds / n * 1e9:.1f}",
+            f"{seconds / streaming_pass(n):.1f}",
+            f"{peak_vectors(ours('CG'), x0, 8):.2f}",
+        )

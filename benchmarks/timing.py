@@ -1,0 +1,25 @@
+"""Timing on a noisy machine, and tables of the results."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+
+
+def best_times(calls: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+    """Interleaved, so that a slow spell of the machine falls on all alike."""
+    best = [math.inf] * len(calls)
+    for _ in range(repeats):
+        for index, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_header(*cells: str) -> None:
+    print_row(*cells)
+    print("|" + "---|" * len(cells))
