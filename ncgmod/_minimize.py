@@ -8,21 +8,21 @@ from typing import Any, Literal, TypeAlias, overload
 
 from numpy.typing import ArrayLike
 
-from . import _convert, _core, _mpi
+from . import _convert, _core, _sharded
 from ._checks import choice, function, warn
 from ._compiled import Compiled
 from ._differences import SCHEMES, Differences
 from ._inverse_hessian import result_of
-from ._plan import PROGRESS, REDUCE, Plan, merge_options
+from ._plan import PROGRESS, Plan, merge_options
 from ._progress import ProgressBar
 from ._report import summary_of
 from ._result import Result
 from ._settings import Shape
-from ._tables import REASON_NAMES
 
 Objective: TypeAlias = Callable[..., Any]
 Gradient: TypeAlias = Callable[..., Any] | bool | Literal["2-point", "3-point", "cs"] | None
 MethodChoice: TypeAlias = str | Callable[[Any], float] | None
+_Allocator: TypeAlias = Callable[[tuple[Any, ...]], _core.Run]
 
 
 class _Last(threading.local):
@@ -93,9 +93,9 @@ class _Job:
             self.g = None
             self.shape = plan.shape("joint")
 
-    def drive(self) -> Result:
+    def drive(self, allocate: _Allocator = _core.Run) -> Result:
         plan = self.plan
-        run = _core.Run(plan.description())
+        run = allocate(plan.description())
         try:
             if isinstance(self.f, Compiled):
                 run.solve_compiled(self.f.address, self.f.data_address)
@@ -111,7 +111,7 @@ class _Job:
         _last.result = weakref.ref(result)
         return result
 
-    def run(self, bar: ProgressBar | None) -> Result:
+    def run(self, bar: ProgressBar | None, allocate: _Allocator = _core.Run) -> Result:
         """`drive`, with the progress bar and the worker processes that the options ask for."""
         with ExitStack() as stack:
             if bar:
@@ -119,7 +119,7 @@ class _Job:
                 self.plan.parts[PROGRESS] = bar.update
             if self.differences:
                 self.differences.start_workers(stack)
-            result = self.drive()
+            result = self.drive(allocate)
             if bar:
                 bar.update(result.nit, result.fun, summary_of(self.finished).gnorm, result.nfev)
         return result
@@ -140,27 +140,6 @@ def _is_true(jac: Any) -> bool:
 
 def _keep_interrupted(result: Result) -> None:
     _last.result = lambda: result if result.njev and result.fun == result.fun else None
-
-
-def _solve_sharded(make_job: Callable[[], _Job], comm: Any) -> Result:
-    """Each step that can fail on one rank alone is followed by an agreement among all."""
-    with _mpi.agreeing(comm):
-        job = make_job()
-        if job.differences:
-            raise ValueError("finite differences cannot be sharded over 'comm': give the gradient")
-        plan = job.plan
-        plan.parts[REDUCE] = _mpi.reducer(comm)
-    n = _mpi.global_size(comm, job.shape.n, plan.choices())
-    with _mpi.agreeing(comm):
-        if comm.rank > 0:
-            plan.options = plan.options | {"progress": False}
-        bar = job.settle(Shape(n, n * plan.x.real.itemsize // comm.size, "joint"))
-    with _mpi.agreeing(comm):
-        result = job.run(bar)
-        if REASON_NAMES[summary_of(job.finished).reason] == "aborted":
-            _keep_interrupted(result)
-            raise _mpi.PeerFailure
-    return result
 
 
 def _display(result: Result) -> None:
@@ -185,24 +164,31 @@ def solve(
 ) -> Result:
     """What every spelling of `minimize` comes to. ``result_type`` is for the callback's results."""
     if "comm" in options:
-        result = _solve_sharded(
+        result = _sharded.solve(
             lambda: _Job(f, jac, x0, args, method, options, result_type), options["comm"]
         )
     else:
         job = _Job(f, jac, x0, args, method, options, result_type)
         bar = job.settle(job.shape)
         result = job.run(bar) if bar or job.differences else job.drive()
-    if options.get("disp"):
+    if options.get("disp") and ("comm" not in options or options["comm"].rank == 0):
         _display(result)
     return result
+
+
+def _options_of(keywords: dict[str, Any]) -> dict[str, Any]:
+    try:
+        if "jac" in keywords:
+            raise TypeError("the gradient is given twice: in second place, and as 'jac'")
+        return merge_options(keywords.copy())
+    except TypeError as error:
+        _sharded.fail_together(error, keywords)
 
 
 def _gradient_second(
     f: Any, g: Any, x0: Any, method: Any = None, *, args: Any = (), **keywords: Any
 ) -> Result:
-    if "jac" in keywords:
-        raise TypeError("the gradient is given twice: in second place, and as 'jac'")
-    return solve(f, g, x0, args, method, merge_options(keywords) if keywords else keywords)
+    return solve(f, g, x0, args, method, _options_of(keywords) if keywords else keywords)
 
 
 def _scipy_order(
@@ -229,7 +215,7 @@ def _scipy_order(
         callback=callback,
         options=options,
     )
-    return solve(fun, jac, x0, args, method, merge_options(keywords))
+    return solve(fun, jac, x0, args, method, _options_of(keywords))
 
 
 # Python names the function in its errors about missing or repeated arguments.

@@ -71,7 +71,8 @@ int run_tell_value(RunObject *self, PyObject *value) {
     const bool narrow = !PyFloat_Check(value) && PyArray_IsScalar(value, Float);
     const double number = narrow ? PyArrayScalar_VAL(value, Float) : PyFloat_AsDouble(value);
     Py_DECREF(value);
-    ncg_tell_value(self->run.solver, number, narrow);
+    /* The type may differ between ranks, which must not differ in what they take for noise. */
+    ncg_tell_value(self->run.solver, number, narrow && !self->plan.problem.reduce);
     return number == -1 && PyErr_Occurred() ? -1 : 0;
 }
 

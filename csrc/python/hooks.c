@@ -1,6 +1,7 @@
 /* The solver's hooks, served by Python callables. Each takes the GIL, which a compiled objective's
  * run does not hold. Callables get copies, so they may keep or change what they are given. */
 #include "python/run.h"
+#include "vec/kernels.h"
 
 static PyObject *copy_of(const run_plan *plan, const void *data) {
     PyArrayObject *copy = new_vector(plan);
@@ -67,6 +68,27 @@ static double beta(void *context, const ncg_products *p) {
     return value;
 }
 
+_Static_assert(NCG_MAXIMA + 2 < NCG_TURN_TOTALS && NCG_TURN_TOTALS < NCG_MEASURE_TOTALS &&
+                   NCG_MEASURE_TOTALS < NCG_FIXED_TOTALS,
+               "the reduction that carries f is known by its length");
+
+/* The commonest slip is an f that returns its own shard's share. The first line search shows it. */
+static void check_value_is_global(run_state *run, double own, double largest) {
+    const double rounding = 1e-3;
+    if (ncg_status_of(run->solver)->nit == 0 && isfinite(own) && isfinite(largest) &&
+        largest - own > rounding * fabs(largest)) {
+        char text[200];
+        PyOS_snprintf(text, sizeof text,
+                      "with 'comm' the objective must return the global value on every rank, but "
+                      "gave %.6g on one and %.6g on another: sum it with comm.allreduce",
+                      own, largest);
+        PyErr_SetString(PyExc_ValueError, text);
+        run_keep_error(run);
+    }
+}
+
+/* The callable raises on every rank once one has failed. Its totals count all the same: the solver
+ * may branch on them before it ends. */
 static void reduce(void *context, double *totals, int count) {
     run_state *run = context;
     const PyGILState_STATE gil = PyGILState_Ensure();
@@ -81,11 +103,15 @@ static void reduce(void *context, double *totals, int count) {
     if (view) {
         answer = PyObject_CallOneArg(run->plan->parts[PART_REDUCE], view);
     }
-    if (answer) {
+    const double own_value = totals[NCG_VALUE];
+    if (copy) {
         memcpy(totals, PyArray_DATA((PyArrayObject *)copy), bytes);
-    } else {
+    }
+    if (!answer) {
         run_keep_error(run);
         totals[NCG_FAULT] = NCG_ABORT;
+    } else if (count == NCG_MEASURE_TOTALS) {
+        check_value_is_global(run, own_value, totals[NCG_VALUE]);
     }
     Py_XDECREF(answer);
     Py_XDECREF(view);
