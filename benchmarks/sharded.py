@@ -13,8 +13,9 @@ import sys
 import time
 from typing import Any
 
-import ncg
 import numpy as np
+
+import ncg
 
 METHODS: dict[str, dict[str, Any]] = {"CG": {}, "lbfgs": {"memory": 5}}
 RSS_UNIT = 1 if sys.platform == "darwin" else 1024

@@ -7,10 +7,11 @@ The boundary is that of Scherk's surface, z = log(cos y / cos x), so the answer 
 
 import sys
 
-import ncg
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
+
+import ncg
 
 Array = NDArray[np.float64]
 

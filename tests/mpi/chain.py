@@ -2,8 +2,9 @@
 
 from types import SimpleNamespace
 
-import ncg
 import numpy as np
+
+import ncg
 
 N = 37
 STIFFNESS = np.linspace(2, 5, N)

@@ -11,10 +11,11 @@ import time
 from unittest import mock
 
 import chain
-import ncg
 import numpy as np
 from launch import HERE, outcome
 from mpi4py import MPI
+
+import ncg
 
 N = chain.N
 UNEVEN = {1: [0, N], 2: [0, 9, N], 3: [0, 20, 21, N]}

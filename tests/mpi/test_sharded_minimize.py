@@ -1,9 +1,10 @@
-import ncg
 import numpy as np
 import pytest
 from mpi import chain
 from mpi.launch import launch
 from numpy.testing import assert_allclose, assert_array_equal
+
+import ncg
 
 WHOLE = slice(None)
 both_families = pytest.mark.parametrize("method", ["CG", "lbfgs"])
