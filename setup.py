@@ -22,10 +22,10 @@ class BuildExtension(build_ext):
     def links_openmp(self) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder, "probe.c")
-            source.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }")
+            source.write_text("#include <omp.h>\nint probe(void) { return omp_get_max_threads(); }")
             try:
                 objects = self.compiler.compile([str(source)], folder, extra_postargs=["-fopenmp"])
-                self.compiler.link_executable(objects, "probe", folder, extra_postargs=["-fopenmp"])
+                self.compiler.link_shared_lib(objects, "probe", folder, extra_postargs=["-fopenmp"])
             except (CompileError, LinkError):
                 return False
         return True

@@ -18,7 +18,7 @@ import ncg
 from ..timing import best_times, print_header, print_row
 
 Vector = NDArray[np.float64]
-N, ITERATIONS, MEMORY = 1_000_000, 50, 10
+N, ITERATIONS, MEMORY = 1_000_000, 100, 10
 
 
 @numba.njit

@@ -1,6 +1,8 @@
 /* Asking the caller for values and gradients, within the budgets, and taking them in. */
 #include "solver/solver.h"
 
+enum { UNCACHED_BYTES = 1 << 22 }; /* three such vectors overflow a typical last-level cache */
+
 static int64_t cost_of(const ncg_solver *solver, ncg_event what) {
     const ncg_settings *settings = &solver->course.settings;
     if (settings->supply == NCG_JOINT) {
@@ -67,12 +69,10 @@ ncg_event ncg_pending(const ncg_solver *solver) {
 
 void ncg_write_point(ncg_solver *solver, void *point) {
     ncg_course *course = &solver->course;
-    if (solver->probe.step == 0) {
-        ncg_scale_add(course, point, 1, course->x, 0, NULL);
-        return;
-    }
     const void *along = solver->phase == NCG_PHASE_PRODUCT ? course->inner.p : course->d;
-    ncg_point_args args = {point, NULL, course->x, along, solver->probe.step, course->box};
+    const double step = solver->probe.step;
+    ncg_point_args args = {point, NULL, course->x, step == 0 ? NULL : along, step, course->box,
+                           .uncached = course->stride > UNCACHED_BYTES};
     ncg_run(course, NCG_POINT, &args, 0);
 }
 
@@ -112,6 +112,7 @@ void ncg_absorb(ncg_solver *solver) {
     ncg_course *course = &solver->course;
     const int served = solver->pending;
     solver->pending = 0;
+    course->space.backwards = false; /* the caller's own pass has most likely run forwards */
     if (served & NCG_NEED_VALUE) {
         solver->probe.has_value = true;
         solver->status.nfev++;

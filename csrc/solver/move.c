@@ -29,17 +29,13 @@ static bool has_common_norm(const ncg_settings *settings) {
     return settings->norm == INFINITY || settings->norm == 2;
 }
 
-/* Appends the stages that take the norms of x and g; `args` must outlive the sweep. */
-static int add_norms(const ncg_solver *solver, ncg_stage *stages, int count, ncg_norms_args *args,
-                     const void *g) {
-    const ncg_course *course = &solver->course;
+/* Call while the totals are still those of ncg_measure. */
+static ncg_norms_args norms_of(const ncg_course *course, const void *g) {
     const double g_max = course->totals[NCG_G_MAX];
-    *args = (ncg_norms_args){course->x,
-                             g,
-                             course->box,
-                             course->unit,
-                             course->settings.norm,
-                             g_max > 0 && isfinite(g_max) ? g_max : 1};
+    return (ncg_norms_args){course->x, g, course->box, course->unit, course->settings.norm, g_max > 0 && isfinite(g_max) ? g_max : 1};
+}
+
+static int add_norms(const ncg_course *course, ncg_stage *stages, int count, const ncg_norms_args *args) {
     stages[count++] = (ncg_stage){NCG_NORMS, args};
     if (!has_common_norm(&course->settings)) {
         stages[count++] = (ncg_stage){NCG_POWER, args};
@@ -77,8 +73,8 @@ static void adopt_probe_at_x(ncg_solver *solver) {
     }
     course->current = !course->current;
     ncg_stage stages[2];
-    ncg_norms_args norms;
-    const int count = add_norms(solver, stages, 0, &norms, ncg_gradient(course));
+    const ncg_norms_args norms = norms_of(course, ncg_gradient(course));
+    const int count = add_norms(course, stages, 0, &norms);
     ncg_sweep(&course->space, stages, count, course->totals, NCG_TURN_TOTALS);
     ncg_reduce(&course->space, course->totals, NCG_TURN_TOTALS);
     read_norms(solver, &norms);
@@ -216,52 +212,74 @@ static void record_step(ncg_solver *solver) {
     solver->last_bb = heading->natural ? p->step * p->dy / p->yy : p->step * p->dd / p->dy;
 }
 
+typedef enum { KEEP_ANCHOR, ANCHOR_AT_X, ANCHOR_AT_PROBE } anchoring;
+
+/* What the pass that ends an iteration does to x and g, before the family's own stages. */
+typedef struct {
+    ncg_point_args anchor, x;
+    ncg_blend_args g, h;
+    ncg_norms_args norms;
+} motion;
+
+static bool can_fuse(const ncg_course *course, const ncg_turn_args *turn) {
+    return turn->d && !turn->box.lower && !turn->h && !turn->diagonal && !turn->third &&
+           has_common_norm(&course->settings);
+}
+
+static void sweep_fused(ncg_course *course, const motion *m, const ncg_pass *pass) {
+    ncg_advance_args all = {course->x, course->d, m->g.out, m->anchor.out, m->g.from, m->g.to,
+                            m->x.step, m->anchor.step, m->g.t, pass->turn.theta, pass->turn.beta};
+    ncg_run(course, NCG_ADVANCE, &all, pass->total_count);
+}
+
+static void sweep_in_stages(ncg_course *course, const motion *m, const ncg_pass *pass) {
+    ncg_stage stages[6 + NCG_MOST_STAGES];
+    int count = 0;
+    if (m->anchor.out) {
+        stages[count++] = (ncg_stage){NCG_POINT, &m->anchor};
+    }
+    stages[count++] = (ncg_stage){NCG_POINT, &m->x};
+    if (m->g.out || m->g.y) {
+        stages[count++] = (ncg_stage){NCG_BLEND, &m->g};
+    }
+    if (m->g.out && m->h.out) {
+        stages[count++] = (ncg_stage){NCG_BLEND, &m->h};
+    }
+    count = add_norms(course, stages, count, &m->norms);
+    for (int index = 0; index < pass->stage_count; index++) {
+        stages[count++] = pass->stages[index];
+    }
+    ncg_sweep(&course->space, stages, count, course->totals, pass->total_count);
+    ncg_reduce(&course->space, course->totals, pass->total_count);
+}
+
 /* Moves x by `ratio` times the probe's step, and g with it, in one pass with the new direction. */
-static void move(ncg_solver *solver, double ratio, bool restart, bool anchor_at_probe,
-                 bool anchor_at_x) {
+static void move(ncg_solver *solver, double ratio, bool restart, anchoring anchor) {
     ncg_course *course = &solver->course;
     const int from = course->current, to = !from;
     /* The slot that does not receive the estimate keeps the anchor's gradient. */
-    const int slot = anchor_at_probe ? from : to;
-    ncg_pass pass;
+    const int slot = anchor == ANCHOR_AT_PROBE ? from : to;
+    ncg_pass pass; /* left uncleared, which would show in the time of a small iteration */
     pass.g = course->gradient[slot];
     pass.h = course->h[slot];
     pass.s = pass.y = pass.turn.d = NULL;
     pass.stage_count = 0;
     pass.total_count = NCG_TURN_TOTALS;
-    ncg_stage stages[6 + NCG_MOST_STAGES];
-    ncg_norms_args norms;
-    ncg_stage norm_stages[2];
-    const int norm_count = add_norms(solver, norm_stages, 0, &norms, pass.g);
-    const double step = course->products.step;
+    const ncg_norms_args norms = norms_of(course, pass.g);
     if (restart) {
         ncg_forget(course);
     } else {
         ncg_plan_direction(course, &pass);
     }
-    ncg_point_args anchor = {
-        solver->anchor, NULL, course->x, course->d, anchor_at_probe ? solver->probe.step : 0,
-        course->box};
-    ncg_point_args x = {course->x, pass.s, course->x, course->d, step, course->box};
-    ncg_blend_args g = {ratio != 1 ? course->gradient[slot] : NULL, pass.y, course->gradient[from],
-                        course->gradient[to], ratio};
-    ncg_blend_args h = {course->h[slot], NULL, course->h[from], course->h[to], ratio};
-    int count = 0;
-    if (anchor_at_probe || anchor_at_x) {
-        stages[count++] = (ncg_stage){NCG_POINT, &anchor};
-    }
-    stages[count++] = (ncg_stage){NCG_POINT, &x};
-    if (g.out || g.y) {
-        stages[count++] = (ncg_stage){NCG_BLEND, &g};
-    }
-    if (h.out && ratio != 1) {
-        stages[count++] = (ncg_stage){NCG_BLEND, &h};
-    }
-    for (int index = 0; index < norm_count + pass.stage_count; index++) {
-        stages[count++] = index < norm_count ? norm_stages[index] : pass.stages[index - norm_count];
-    }
-    ncg_sweep(&course->space, stages, count, course->totals, pass.total_count);
-    ncg_reduce(&course->space, course->totals, pass.total_count);
+    const motion m = {
+        {anchor == KEEP_ANCHOR ? NULL : solver->anchor, NULL, course->x, course->d,
+         anchor == ANCHOR_AT_PROBE ? solver->probe.step : 0, course->box, false},
+        {course->x, pass.s, course->x, course->d, course->products.step, course->box, false},
+        {ratio != 1 ? course->gradient[slot] : NULL, pass.y, course->gradient[from], course->gradient[to], ratio},
+        {course->h[slot], NULL, course->h[from], course->h[to], ratio},
+        norms,
+    };
+    (can_fuse(course, &pass.turn) ? sweep_fused : sweep_in_stages)(course, &m, &pass);
     course->current = slot;
     read_norms(solver, &norms);
     ncg_direction_arrive(course, &pass);
@@ -279,16 +297,20 @@ int ncg_arrive(ncg_solver *solver, double ratio, bool restart) {
     }
     const bool estimated = ratio != 1 || !solver->probe.has_value;
     const double real_value = status->estimated ? status->anchor_value : status->value;
-    const bool anchor_at_probe = estimated && solver->probe.value <= real_value;
-    const bool anchor_at_x = estimated && !anchor_at_probe && !status->estimated;
+    anchoring anchor = KEEP_ANCHOR;
+    if (estimated && solver->probe.value <= real_value) {
+        anchor = ANCHOR_AT_PROBE;
+    } else if (estimated && !status->estimated) {
+        anchor = ANCHOR_AT_X;
+    }
     const double value = solver->anchor ? ncg_estimate_value(solver, ratio) : solver->probe.value;
-    move(solver, ratio, restart, anchor_at_probe, anchor_at_x);
+    move(solver, ratio, restart, anchor);
     solver->last_decrease =
         fabs(status->value - value) / fmax(fmax(fabs(status->value), fabs(value)), 1);
     status->value = value;
     status->estimated = estimated;
-    status->anchor_renewed = anchor_at_probe || anchor_at_x;
-    status->anchor_value = anchor_at_probe ? solver->probe.value : real_value;
+    status->anchor_renewed = anchor != KEEP_ANCHOR;
+    status->anchor_value = anchor == ANCHOR_AT_PROBE ? solver->probe.value : real_value;
     return estimated && course->settings.measures_values ? ncg_probe_at(solver, NCG_PHASE_VALUE, 0)
                                                          : ncg_enter(solver, NCG_PHASE_ARRIVED);
 }

@@ -60,12 +60,13 @@ typedef struct {
     int count;
 } ncg_list;
 
-/* out = x + step d, clipped to the box; out may be x. Optionally s = out - x. */
+/* out = x + step d, clipped to the box; out may be x. Without d, a copy. Optionally s = out - x. */
 typedef struct {
     void *out, *s;
     const void *x, *d;
     double step;
     ncg_box box;
+    bool uncached; /* out is too long to stay in cache, and is not read again in this sweep */
 } ncg_point_args;
 
 /* The products of the gradient g at x + step d with g0 and d, over the variables free there.
@@ -99,6 +100,15 @@ typedef struct {
     double theta, beta, gamma;
     ncg_box box;
 } ncg_turn_args;
+
+/* `point`, `blend`, `norms` and `turn` in one loop, for a two-term method with neither bounds nor
+ * M: the commonest pass, and one that memory bandwidth limits only if every stream is open at once.
+ * The optional anchor gets x + anchor_step d. Unless t is 1, g gets from + t (to - from). */
+typedef struct {
+    void *x, *d, *g, *anchor;
+    const void *from, *to;
+    double step, anchor_step, t, theta, beta;
+} ncg_advance_args;
 
 /* totals[slot + j] = list[j] . (weight * a), and the same for an optional b after them. */
 typedef struct {
@@ -149,6 +159,7 @@ typedef struct {
     KERNEL(NORMS, norms)                                                                           \
     KERNEL(POWER, power)                                                                           \
     KERNEL(TURN, turn)                                                                             \
+    KERNEL(ADVANCE, advance) \
     KERNEL(DOTS, dots)                                                                             \
     KERNEL(COMBINE, combine)                                                                       \
     KERNEL(WEIGH, weigh)                                                                           \

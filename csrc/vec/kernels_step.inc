@@ -36,8 +36,8 @@ INLINE pack rough_reciprocal(pack value) {
 INLINE void point_loop(ncg_point_args a, int64_t begin, int64_t end, bool single, bool plain) {
     EACH_PACK (begin, end) {
         pack x = load(a.x, i, single);
-        pack s = a.step * load(a.d, i, single);
-        pack moved = x + s;
+        pack s = a.d ? a.step * load(a.d, i, single) : splat(0);
+        pack moved = a.d ? x + s : x;
         if (!plain && a.box.lower) {
             pack inside = clip(moved, a.box, i, single);
             s = choose(inside == moved, s, inside - x);
@@ -50,11 +50,21 @@ INLINE void point_loop(ncg_point_args a, int64_t begin, int64_t end, bool single
     }
 }
 
+INLINE void point_uncached(ncg_point_args a, int64_t begin, int64_t end) {
+    EACH_PACK(begin, end) {
+        pack x = load(a.x, i, false);
+        stream(a.out, i, a.d ? x + a.step * load(a.d, i, false) : x);
+    }
+    finish_streaming();
+}
+
 INLINE void point(const void *args, int64_t begin, int64_t end, double *totals, bool single) {
     (void)totals;
     const ncg_point_args *a = args;
     if (a->box.lower || a->s) {
         point_loop(*a, begin, end, single, false);
+    } else if (a->uncached && !single && (uintptr_t)a->out % 16 == 0) {
+        point_uncached(*a, begin, end);
     } else {
         point_loop(*a, begin, end, single, true);
     }
@@ -237,4 +247,41 @@ INLINE void turn(const void *args, int64_t begin, int64_t end, double *totals, b
     } else {
         turn_loop(*a, begin, end, totals, single, true);
     }
+}
+
+INLINE void advance(const void *args, int64_t begin, int64_t end, double *totals, bool single) {
+    const ncg_advance_args a = *(const ncg_advance_args *)args;
+    const bool blends = a.t != 1;
+    pack slope[PACKS] = {0}, dd[PACKS] = {0}, gg[PACKS] = {0};
+    pack g_max = {0}, x_max = {0}, d_max = {0}, reach = {0};
+    EACH_PACK(begin, end) {
+        pack x = load(a.x, i, single), d = load(a.d, i, single), g = load(a.to, i, single);
+        if (a.anchor) {
+            store(a.anchor, i, x + a.anchor_step * d, single);
+        }
+        if (blends) {
+            pack from = load(a.from, i, single);
+            g = stored(from + a.t * (g - from), single);
+            store(a.g, i, g, single);
+        }
+        x = stored(x + a.step * d, single);
+        d = stored(a.beta * d - a.theta * g, single);
+        store(a.x, i, x, single);
+        store(a.d, i, d, single);
+        slope[k] += g * d;
+        dd[k] += d * d;
+        gg[k] += g * g;
+        g_max = larger(g_max, magnitude(g));
+        x_max = larger(x_max, magnitude(x));
+        d_max = larger(d_max, magnitude(d));
+        reach = larger(reach, magnitude(d) * rough_reciprocal(magnitude(x)));
+    }
+    add_lanes(totals + NCG_NEW_SLOPE, slope);
+    add_lanes(totals + NCG_NEW_DD, dd);
+    add_lanes(totals + NCG_NEW_GG, gg);
+    totals[NCG_G_SQUARED] = totals[NCG_NEW_GG];
+    max_lanes(totals + NCG_G_MAX, g_max);
+    max_lanes(totals + NCG_X_MAX, x_max);
+    max_lanes(totals + NCG_D_MAX, d_max);
+    max_lanes(totals + NCG_REACH, reach);
 }

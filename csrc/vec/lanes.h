@@ -125,12 +125,48 @@ INLINE double lane(pack value, int index) {
 
 #endif
 
-/* Both return `known` when `value` is NaN. */
+/* Both return `known` when `value` is NaN. x86 has instructions that do exactly this. */
+#if defined(NCG_X86) && NCG_WIDTH > 1 && (NCG_WIDTH == 2 || defined(NCG_TARGET))
+#include <immintrin.h>
+#if NCG_WIDTH == 2
+#define X86(operation) _mm_##operation##_pd
+#elif NCG_WIDTH == 4
+#define X86(operation) _mm256_##operation##_pd
+#else
+#define X86(operation) _mm512_##operation##_pd
+#endif
+#endif
+
 INLINE pack larger(pack known, pack value) {
+#ifdef X86
+    return X86(max)(value, known);
+#else
     return choose(value > known, value, known);
+#endif
 }
 INLINE pack smaller(pack known, pack value) {
+#ifdef X86
+    return X86(min)(value, known);
+#else
     return choose(value < known, value, known);
+#endif
+}
+
+/* Stores doubles past the cache, which saves reading the lines first. `array` is aligned to 16
+ * bytes, and the kernel ends with finish_streaming. */
+INLINE void stream(void *array, int64_t i, pack value) {
+#ifdef X86
+    UNROLLED for (int index = 0; index < NCG_WIDTH; index += 2) {
+        _mm_stream_pd((double *)array + i + index, (__m128d){value[index], value[index + 1]});
+    }
+#else
+    store(array, i, value, false);
+#endif
+}
+INLINE void finish_streaming(void) {
+#ifdef X86
+    _mm_sfence();
+#endif
 }
 
 INLINE void add_lanes(double *total, const pack lanes[PACKS]) {

@@ -43,7 +43,8 @@ static void run_shares(const ncg_space *space, const ncg_stage *stages, int stag
     const int threads = space->threads < shares ? space->threads : shares;
 #pragma omp parallel for schedule(static) num_threads(threads) if (threads > 1)
 #endif
-    for (int share = 0; share < shares; share++) {
+    for (int turn = 0; turn < shares; turn++) {
+        const int share = space->backwards ? shares - 1 - turn : turn;
         double *partial = space->partials + share * stride;
         memset(partial, 0, (size_t)count * sizeof *partial);
         int64_t first = blocks * share / shares * NCG_BLOCK;
@@ -62,13 +63,14 @@ static void run_shares(const ncg_space *space, const ncg_stage *stages, int stag
     }
 }
 
-void ncg_sweep(const ncg_space *space, const ncg_stage *stages, int stage_count, double *totals,
+void ncg_sweep(ncg_space *space, const ncg_stage *stages, int stage_count, double *totals,
                int count) {
     const int64_t grouped = space->n - space->n % NCG_GROUP;
     if (count > 0) {
         memset(totals, 0, (size_t)count * sizeof *totals);
     }
     if (share_count(space->n) > 1) {
+        space->backwards = !space->backwards;
         run_shares(space, stages, stage_count, grouped, totals, count);
     } else {
         run_blocks(space, stages, stage_count, 0, grouped, totals);

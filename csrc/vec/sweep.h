@@ -31,6 +31,7 @@ typedef struct {
     ncg_kernel *const *wide;
     ncg_kernel *const *scalar;
     int threads;
+    bool backwards; /* sweeps alternate, so that each starts on what the last left in cache */
     double *partials;        /* ncg_partials_length(n, count) doubles, for the largest count */
     ncg_reduce_hook *reduce; /* NULL in a serial run */
     void *context;
@@ -41,7 +42,7 @@ typedef struct {
 int64_t ncg_partials_length(int64_t n, int count);
 
 /* Leaves this rank's maxima (at least 0) and sums in totals[0, count). */
-void ncg_sweep(const ncg_space *space, const ncg_stage *stages, int stage_count, double *totals,
+void ncg_sweep(ncg_space *space, const ncg_stage *stages, int stage_count, double *totals,
                int count);
 
 /* Makes totals global, and agrees on the fault. count is at least NCG_MAXIMA. */
