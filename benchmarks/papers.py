@@ -16,8 +16,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import ncg
 import numpy as np
+
+import ncg
 from ncg import problems
 from ncg.problems import Problem
 

@@ -1,7 +1,8 @@
 """Objectives and assertions that the tests of the nonlinear solver share."""
 
-import ncg
 import numpy as np
+
+import ncg
 
 METHODS = list(ncg.methods())
 GRADIENT_METHODS = [name for name in METHODS if name != "newton"]

@@ -6,7 +6,6 @@ import sys
 import time
 from fractions import Fraction
 
-import ncg
 import numpy as np
 import pytest
 from support import (
@@ -20,6 +19,8 @@ from support import (
     rosen_g,
     run,
 )
+
+import ncg
 
 DEFAULT = ncg.minimize(rosen, rosen_g, START, "hz")
 

@@ -1,7 +1,8 @@
-import ncg
 import numpy as np
 import pytest
 from support import START, Recorded, assert_same_run, convex, rosen, rosen_g
+
+import ncg
 
 REFUSING = ["minzigzag", "mfr", "bealepowell", "newton", "newton-cg"]
 OBEYING = ["auto", "CG", "L-BFGS-B", *(name for name in ncg.methods() if name not in REFUSING)]

@@ -2,12 +2,13 @@ import dataclasses
 import math
 from xml.etree import ElementTree
 
-import ncg
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from ncg.problems import Problem, beale, quadratic, rosenbrock, trid
 from scipy import optimize
+
+import ncg
+from ncg.problems import Problem, beale, quadratic, rosenbrock, trid
 
 
 def runs(*args, **options):

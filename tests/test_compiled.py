@@ -4,10 +4,11 @@ import _thread
 import ctypes
 import threading
 
-import ncg
 import numpy as np
 import pytest
 from support import START, assert_same_run
+
+import ncg
 
 DOUBLES = ctypes.POINTER(ctypes.c_double)
 PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_size_t, DOUBLES, DOUBLES, ctypes.c_void_p)

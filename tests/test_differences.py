@@ -1,9 +1,10 @@
 """Finite differences, and `check_gradient`."""
 
-import ncg
 import numpy as np
 import pytest
 from support import START, Recorded, assert_same_run, convex, rosen, rosen_fg, rosen_g
+
+import ncg
 
 
 @pytest.mark.parametrize(

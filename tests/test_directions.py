@@ -2,7 +2,6 @@
 
 from itertools import pairwise
 
-import ncg
 import numpy as np
 import pytest
 import twins
@@ -16,6 +15,8 @@ from support import (
     positive_definite,
     run,
 )
+
+import ncg
 
 BOWL = convex(9, quartic=2, condition=300)
 VALLEY = ncg.problems.rosenbrock(9)

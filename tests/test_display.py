@@ -5,10 +5,11 @@ import subprocess
 import sys
 from xml.etree import ElementTree
 
-import ncg
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+
+import ncg
 
 P = ncg.problems.rosenbrock()
 

@@ -9,8 +9,9 @@ import textwrap
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import ncg
 import pytest
+
+import ncg
 from ncg._comparison import Comparison
 
 ROOT = Path(__file__).parent.parent

@@ -1,9 +1,10 @@
 """10,000 seeded runs, with faults injected at random calls."""
 
-import ncg
 import numpy as np
 import pytest
 from support import METHODS, SEARCHES, convex
+
+import ncg
 
 PROBLEMS = [convex(3), convex(10, quartic=1), ncg.problems.rosenbrock(), ncg.problems.thesis_t3()]
 FAULTS = ["nan", "inf", "-inf", "huge", "noise", "shape", "raise"]

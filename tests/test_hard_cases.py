@@ -3,7 +3,6 @@
 The robust methods must reach the right outcome. Every other one must reach it or fail truthfully.
 """
 
-import ncg
 import numpy as np
 import pytest
 from support import (
@@ -15,6 +14,8 @@ from support import (
     rosen,
     rosen_g,
 )
+
+import ncg
 
 ROBUST = ["auto", "CG", "BFGS", "L-BFGS-B", "lbfgs", "hz", "minzigzag"]
 pytestmark = [

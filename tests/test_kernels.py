@@ -3,11 +3,12 @@
 import multiprocessing
 import os
 
-import ncg
 import numpy as np
 import pytest
-from ncg import _machine
 from support import assert_same_run, rosen, rosen_g
+
+import ncg
+from ncg import _machine
 
 VARIANTS = {
     "sunliu": lambda n: {"method": "sunliu"},

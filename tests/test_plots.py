@@ -1,13 +1,14 @@
 import io
 import math
 
-import ncg
 import numpy as np
 import pytest
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
-from ncg._profile import performance_ratios, plot_profile
 from numpy.testing import assert_allclose, assert_array_equal
+
+import ncg
+from ncg._profile import performance_ratios, plot_profile
 
 P = ncg.problems.rosenbrock()
 

@@ -3,9 +3,10 @@ import pickle
 
 import numpy as np
 import pytest
-from ncg import problems
 from numpy.testing import assert_allclose
 from scipy import optimize
+
+from ncg import problems
 
 EVERY = problems.classical(n=8)
 each_problem = pytest.mark.parametrize("p", EVERY, ids=lambda p: p.name)

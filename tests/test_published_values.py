@@ -1,10 +1,11 @@
 """The papers' numbers that can be reproduced, and Newton's methods."""
 
-import ncg
 import numpy as np
 import pytest
-from ncg.problems import sunliu_41, sunliu_42, thesis_t1, thesis_t2, thesis_t3
 from support import START, Recorded, convex, run
+
+import ncg
+from ncg.problems import sunliu_41, sunliu_42, thesis_t1, thesis_t2, thesis_t3
 
 AS_PUBLISHED = {"first_step": 1, "norm": 2, "safeguards": False}
 

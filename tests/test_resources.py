@@ -8,10 +8,11 @@ import tracemalloc
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
-import ncg
 import numpy as np
 import pytest
 from support import START, assert_same_run, rosen, rosen_g
+
+import ncg
 
 
 def test_nothing_leaks_over_100_000_solves():

@@ -3,10 +3,11 @@
 import pickle
 from itertools import pairwise
 
-import ncg
 import numpy as np
 import pytest
 from support import METHODS, START, Recorded, assert_same_run, convex, rosen, rosen_fg, rosen_g, run
+
+import ncg
 
 optimize = pytest.importorskip("scipy.optimize")
 

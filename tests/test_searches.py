@@ -1,9 +1,10 @@
 """Every accepted step meets its search's condition."""
 
-import ncg
 import numpy as np
 import pytest
 from support import SEARCHES, Recorded, convex, run
+
+import ncg
 
 
 def conditions(search, mu, slope, length, decrease):

@@ -3,11 +3,12 @@
 import copy
 import pickle
 
-import ncg
 import numpy as np
 import pytest
-from ncg import _solver
 from support import GRADIENT_METHODS, SEARCHES, START, assert_same_run, positive_definite, rosen_fg
+
+import ncg
+from ncg import _solver
 
 
 def drive(solver, fg, between=lambda solver: solver):

@@ -1,8 +1,9 @@
-import ncg
 import numpy as np
 import pytest
 import twins
 from support import SEARCHES, START, convex, rosen, rosen_g, run
+
+import ncg
 
 
 def test_solves_rosenbrock_in_under_1500_iterations():

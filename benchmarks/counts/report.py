@@ -106,6 +106,7 @@ def markdown(results: Results, problems: Sequence[Entry], *, losses: bool, full:
 def plot(panels: dict[str, dict[str, list[float]]], label: str, path: Path) -> None:
     """Save Dolan-Moré profiles side by side, from each panel's title and costs by solver."""
     from matplotlib.figure import Figure
+
     from ncg._profile import plot_profile
 
     figure = Figure(figsize=(5 * len(panels), 4), layout="constrained")

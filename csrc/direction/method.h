@@ -19,11 +19,11 @@ typedef enum { NCG_TWO_TERM, NCG_THREE_TERM, NCG_LBFGS, NCG_NEWTON, NCG_NEWTON_C
 typedef struct {
     const char *name, *summary;
     const char *line_search;
-    ncg_coefficient *beta;  /* NULL in a two-term row: the caller's hook */
-    ncg_coefficient *theta; /* NULL: 1 */
-    ncg_family family;
+    ncg_coefficient *beta;            /* NULL in a two-term row: the caller's hook */
+    ncg_coefficient *theta;           /* NULL: 1 */
     const char *first_step, *restart; /* NULL: "auto" and "none" */
-    bool own_restart;                 /* the restart is the paper's, not a safeguard of ours */
+    ncg_family family;
+    bool own_restart; /* the restart is the paper's, not a safeguard of ours */
     /* The method's own constants, and its choices for its default search. */
     ncg_constant constants[NCG_MOST_CONSTANTS], search_constants[NCG_MOST_CONSTANTS];
 } ncg_method;

@@ -84,8 +84,9 @@ static size_t region_size(const ncg_solver *solver, const ncg_region *region) {
 }
 
 size_t ncg_workspace_size(const ncg_settings *settings, const ncg_problem *problem) {
+    /* A 32nd of the address space, in elements, leaves room for the padding. */
     if ((double)problem->n * (2 * (double)settings->memory + NCG_MOST_REGIONS) >
-        0x1p-5 * SIZE_MAX) {
+        (double)(SIZE_MAX / 32)) {
         return 0;
     }
     ncg_solver solver;

@@ -3,9 +3,10 @@
 pytest -p linear.divert_cg --pyargs scipy.sparse.linalg._isolve.tests.test_iterative
 """
 
-import ncg
 import pytest
 from scipy.sparse.linalg import _isolve
+
+import ncg
 
 # SciPy's test, and why it cannot hold for ncg.cg.
 EXCLUDED: dict[str, str] = {}

@@ -1,10 +1,11 @@
 """Hard inputs, and whether the ending that is reported is true."""
 
-import ncg
 import numpy as np
 import pytest
 from linear.systems import DTYPES, second_difference, tridiagonal, true_residual, with_spectrum
 from numpy.testing import assert_allclose, assert_array_equal
+
+import ncg
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -4,11 +4,12 @@ import pickle
 import sys
 import tracemalloc
 
-import ncg
 import numpy as np
 import pytest
 from linear.systems import second_difference, tridiagonal, with_spectrum
 from numpy.testing import assert_allclose, assert_array_equal
+
+import ncg
 
 A, B = with_spectrum(np.linspace(1, 50, 21))
 X = ncg.cg(A, B)[0]

@@ -8,12 +8,13 @@ import sys
 import threading
 import tracemalloc
 
-import ncg
 import numpy as np
 import pytest
 from linear.systems import DTYPES, noise, tridiagonal, true_residual
-from ncg import _linear, _machine
 from numpy.testing import assert_allclose, assert_array_equal
+
+import ncg
+from ncg import _linear, _machine
 
 sparse = pytest.importorskip("scipy.sparse")
 linalg = pytest.importorskip("scipy.sparse.linalg")

@@ -1,10 +1,11 @@
 """Published values and theorems."""
 
-import ncg
 import numpy as np
 import pytest
 from linear.systems import DTYPES, noise, textbook_iterates, true_residual, with_spectrum
 from numpy.testing import assert_allclose
+
+import ncg
 
 
 def test_thesis_table_4_2():

@@ -2,11 +2,12 @@
 
 import signal
 
-import ncg
 import numpy as np
 from launch import outcome
 from mpi4py import MPI
 from plumbing_jobs import Counting
+
+import ncg
 
 N = 53
 DIAGONAL = 2 + np.linspace(0.01, 3, N)

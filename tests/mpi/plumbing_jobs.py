@@ -1,6 +1,7 @@
 import numpy as np
 from launch import outcome
 from mpi4py import MPI
+
 from ncg import _mpi
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from mpi.launch import launch
+
 from ncg import _mpi
 
 

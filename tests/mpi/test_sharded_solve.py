@@ -1,8 +1,9 @@
-import ncg
 import numpy as np
 import pytest
 from mpi.launch import launch
 from numpy.testing import assert_allclose, assert_array_equal
+
+import ncg
 
 A = np.diag(2 + np.linspace(0.01, 3, 53)) - np.eye(53, k=1) - np.eye(53, k=-1)
 B = 1 + np.sin(np.arange(53))
