@@ -1,8 +1,8 @@
 """Time per iteration and memory of ncg.cg beside scipy.sparse.linalg.cg.
 
-    python benchmarks/linear.py [--sizes 1000 1000000] [--matrices poisson2d ...]
-    python benchmarks/linear.py --memory
-    python benchmarks/linear.py --forms
+    python -m benchmarks.linear [--sizes 1000 1000000] [--matrices poisson2d ...]
+    python -m benchmarks.linear --memory
+    python -m benchmarks.linear --forms
 
 A time is that of a whole call, set-up included, over its iterations. The best repeat counts.
 """
@@ -11,34 +11,23 @@ import argparse
 import re
 import subprocess
 import sys
-import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse.linalg
-from linear_matrices import MATRICES, load
 from threadpoolctl import threadpool_limits
 
 import ncg
 from ncg import _linear
 
+from .linear_matrices import MATRICES, load
+from .timing import best_times
+
 # Reads and writes in one iteration: x, p, r in and x, p out; p in and q out; r, q in and r out.
 VECTOR_TRANSFERS = 10
 LARGE = 100_000
-
-
-def best_times(calls: list[Callable[[], object]], repeats: int) -> list[float]:
-    """Interleaved, so that a slow spell of the machine falls on all alike."""
-    best = [np.inf] * len(calls)
-    for _ in range(repeats):
-        for index, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            best[index] = min(best[index], time.perf_counter() - start)
-    return best
 
 
 def streaming_rate(threads: int) -> float:
@@ -118,7 +107,7 @@ def memory_row(name: str) -> str:
     matrix = (A.data.nbytes + A.indices.nbytes + A.indptr.nbytes) / (8 * A.shape[0])
     cells = [name, f"{matrix:.1f}"]
     for solver in ("scipy", "unlaid", "ncg", "jacobi"):
-        command = [sys.executable, __file__, "--measure", name, solver]
+        command = [sys.executable, "-m", "benchmarks.linear", "--measure", name, solver]
         cells.append(subprocess.check_output(command, text=True).strip())
     return f"| {' | '.join(cells)} |"
 

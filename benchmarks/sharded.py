@@ -1,6 +1,6 @@
 """Time and peak memory of ncg.minimize(comm=...) on 1 and 2 local ranks.
 
-    python benchmarks/sharded.py [--n 20000000] [--ranks 1 2] [--iterations 15]
+    python -m benchmarks.sharded [--n 20000000] [--ranks 1 2] [--iterations 15]
 
 Each row is an mpiexec job of its own. Its peak is the largest resident set of any rank, with the
 interpreter, MPI and the objective's arrays included.

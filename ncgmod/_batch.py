@@ -70,7 +70,7 @@ def _result(plan: Plan, x: Array, jac: Array, table: Array, histories: list[Any]
         nfev=nfev,
         njev=njev,
         nrestart=nrestart,
-        method=plan.name or plan.settings.values["method"],
+        method=plan.method_name,
         line_search=plan.settings.values["line_search"],
     )
     if plan.history:

@@ -19,6 +19,8 @@ from ._result import Result
 
 Callback = Callable[[NDArray[Any]], object]
 
+_ERROR = 2  # NCG_LINEAR_FAULT_ERROR in csrc/solver/linear.h
+
 
 def _watcher(
     callback: Callback | None, iterates: list[NDArray[Any]] | None, stoppable: bool
@@ -92,7 +94,7 @@ def run(
             precondition_guess(system)
     if iterates is not None:
         iterates.append(system.x.copy())
-    with _mpi.agreeing(comm):
+    with _mpi.holding_ctrl_c(comm) as held, _mpi.agreeing(comm):
         outcome = Outcome._make(
             _core.solve_linear(
                 **vars(system),
@@ -102,7 +104,7 @@ def run(
                 explain=explain,
                 directions=directions,
                 callback=watch,
-                reducer=None if comm is None else _mpi.reducer(comm),
+                reducer=None if comm is None else _mpi.failing_reducer(comm, held, _ERROR),
                 rank=0 if comm is None else comm.rank,
                 threads=threads,
                 isa=_machine.instruction_set.get(),

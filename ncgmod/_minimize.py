@@ -9,13 +9,13 @@ from typing import Any, Literal, TypeAlias, overload
 from numpy.typing import ArrayLike
 
 from . import _convert, _core, _sharded
-from ._checks import choice, function, warn
+from ._checks import choice, function
 from ._compiled import Compiled
 from ._differences import SCHEMES, Differences
 from ._inverse_hessian import result_of
 from ._plan import PROGRESS, Plan, merge_options
 from ._progress import ProgressBar
-from ._report import summary_of
+from ._report import display, summary_of
 from ._result import Result
 from ._settings import Shape
 
@@ -127,9 +127,7 @@ class _Job:
     def settle(self, shape: Shape) -> ProgressBar | None:
         self.plan.settle(shape, self.args)
         wanted = self.plan.options.get("progress")
-        return (
-            ProgressBar(self.plan.name or self.plan.settings.values["method"]) if wanted else None
-        )
+        return ProgressBar(self.plan.method_name) if wanted else None
 
 
 def _is_true(jac: Any) -> bool:
@@ -140,17 +138,6 @@ def _is_true(jac: Any) -> bool:
 
 def _keep_interrupted(result: Result) -> None:
     _last.result = lambda: result if result.njev and result.fun == result.fun else None
-
-
-def _display(result: Result) -> None:
-    if result.success:
-        print(result.message)
-    else:
-        warn(result.message)
-    print(f"         Current function value: {result.fun:f}")
-    print(f"         Iterations: {result.nit}")
-    print(f"         Function evaluations: {result.nfev}")
-    print(f"         Gradient evaluations: {result.njev}")
 
 
 def solve(
@@ -172,7 +159,7 @@ def solve(
         bar = job.settle(job.shape)
         result = job.run(bar) if bar or job.differences else job.drive()
     if options.get("disp") and ("comm" not in options or options["comm"].rank == 0):
-        _display(result)
+        display(result)
     return result
 
 

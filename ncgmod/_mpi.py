@@ -1,12 +1,16 @@
 """What sharded runs share: the one reduction, and failing on all ranks together."""
 
 import functools
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from . import _core
+
+_FAULT = 0  # NCG_FAULT in csrc/vec/sweep.h
 
 
 class PeerFailure(RuntimeError):
@@ -51,6 +55,51 @@ def reducer(comm: Any) -> Callable[[memoryview], None]:
 
     def reduce(totals: memoryview) -> None:
         comm.Allreduce(mpi.IN_PLACE, [totals, 1, _record(mpi, totals.nbytes)], operation)
+
+    return reduce
+
+
+@contextmanager
+def holding_ctrl_c(comm: Any) -> Iterator[list[BaseException]]:
+    """Put off the first Ctrl-C, which could otherwise take one rank out of a collective call."""
+    held: list[BaseException] = []
+    previous = None if comm is None else signal.getsignal(signal.SIGINT)
+    if not callable(previous) or threading.current_thread() is not threading.main_thread():
+        yield held
+        return
+
+    def hold(number: int, frame: Any) -> None:
+        try:
+            previous(number, frame)
+        except BaseException as error:
+            if held:
+                raise
+            held.append(error)
+
+    signal.signal(signal.SIGINT, hold)
+    try:
+        yield held
+    finally:
+        if signal.getsignal(signal.SIGINT) is hold:
+            signal.signal(signal.SIGINT, previous)
+    if held:
+        raise held[0]
+
+
+def failing_reducer(comm: Any, held: list[BaseException], fault: int) -> Callable[[Any], None]:
+    """A `reducer` that turns a held Ctrl-C into the solver's ``fault`` for errors.
+
+    It raises on all ranks once one has failed, so that none goes on to call the user's code.
+    """
+    reduce_in_place = reducer(comm)
+
+    def reduce(totals: memoryview) -> None:
+        doubles = totals.cast("B").cast("d")
+        if held:
+            doubles[_FAULT] = fault
+        reduce_in_place(totals)
+        if doubles[_FAULT] == fault:
+            raise held[0] if held else PeerFailure
 
     return reduce
 

@@ -87,10 +87,10 @@ class Plan:
         self.key = _settings.method_key(method)
         self.options = options
         self.parts: list[Any] = [_convert] + [None] * PROGRESS
-        self.name = None
+        self.rule_name = None
         if self.key == "custom":
             self.parts[_BETA] = _operators.beta_rule(method)
-            self.name = getattr(method, "__name__", type(method).__name__)
+            self.rule_name = getattr(method, "__name__", type(method).__name__)
         self.solver_options = options
         if not _settings.OPTION_NAMES.issuperset(options):
             self._read_run_options(result_type)
@@ -139,6 +139,10 @@ class Plan:
             self.parts[_CALLBACK] = (
                 _reporting_to(callback, result_type) if self.callback_wants_result else callback
             )
+
+    @property
+    def method_name(self) -> str:
+        return str(self.rule_name or self.settings.values["method"])
 
     def refuse(self, names: tuple[str, ...], who: str) -> None:
         """For drivers that cannot call back into the user's operators, or report as they go."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._checks import warn
 from ._convert import Array
 from ._core import Run
 from ._plan import Plan
@@ -122,7 +123,7 @@ def result_of(run: Run, plan: Plan, result_type: type[Result] = Result) -> Resul
         nfev=summary[2],
         njev=summary[3],
         nrestart=summary[4],
-        method=plan.name or settings["method"],
+        method=plan.method_name,
         line_search=settings["line_search"],
     )
     if settings["method"].startswith("newton"):
@@ -134,3 +135,15 @@ def result_of(run: Run, plan: Plan, result_type: type[Result] = Result) -> Resul
         if plan.options.get("return_all"):
             result["allvecs"] = list(record["x"])
     return result
+
+
+def display(result: Result) -> None:
+    """What SciPy's ``disp`` prints."""
+    if result.success:
+        print(result.message)
+    else:
+        warn(result.message)
+    print(f"         Current function value: {result.fun:f}")
+    print(f"         Iterations: {result.nit}")
+    print(f"         Function evaluations: {result.nfev}")
+    print(f"         Gradient evaluations: {result.njev}")

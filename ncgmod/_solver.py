@@ -10,7 +10,9 @@ from . import _convert, _core, _settings
 from ._convert import Array
 from ._inverse_hessian import result_of
 from ._minimize import MethodChoice
-from ._plan import Plan, merge_options
+from ._plan import PROGRESS, Plan, merge_options
+from ._progress import ProgressBar
+from ._report import display, summary_of
 from ._result import FORMAT_VERSION, Result, check_format
 
 
@@ -51,7 +53,7 @@ class Solver:
 
     def __init__(self, x0: ArrayLike, method: MethodChoice = None, **options: Any) -> None:
         plan = Plan(_convert.working_copy(x0), method, merge_options(options))
-        plan.refuse(("hess", "hessp", "comm", "progress", "disp"), "Solver")
+        plan.refuse(("hess", "hessp", "comm"), "Solver")
         plan.place_start()
         plan.settle(plan.shape("joint"))
         self._begin(plan, method)
@@ -61,6 +63,8 @@ class Solver:
 
     def _begin(self, plan: Plan, method: MethodChoice) -> None:
         self._plan, self._method = plan, method
+        self._bar = ProgressBar(plan.method_name) if plan.options.get("progress") else None
+        plan.parts[PROGRESS] = self._bar and self._bar.update
         self._run = _core.Run(plan.description())
         self._asked = False
         self._result: Result | None = None
@@ -69,10 +73,18 @@ class Solver:
         try:
             done = self._run.resume()
         except BaseException:
-            self._result = result_of(self._run, self._plan)
+            self._finish()
             raise
         if done:
-            self._result = result_of(self._run, self._plan)
+            self._finish()
+            if self._plan.options.get("disp"):
+                display(self.result)
+
+    def _finish(self) -> None:
+        self._result = result = result_of(self._run, self._plan)
+        if self._bar:
+            self._bar.update(result.nit, result.fun, summary_of(self._run).gnorm, result.nfev)
+            self._bar.close()
 
     @property
     def done(self) -> bool:

@@ -87,6 +87,14 @@ def test_calls_out_of_order():
             call()
 
 
+def test_progress_and_disp(capsys):
+    pytest.importorskip("tqdm")
+    res = drive(ncg.Solver(START, progress=True, disp=True), rosen_fg)
+    printed = capsys.readouterr()
+    assert f"Iterations: {res.nit}\n" in printed.out
+    assert f"iteration {res.nit}," in printed.err
+
+
 def test_a_callback_cannot_reenter():
     solver = ncg.Solver(START, callback=lambda x: solver.ask())
     with pytest.raises(RuntimeError, match="not waiting"):

@@ -38,8 +38,8 @@ def _cg_descent(memory: int, meter: Meter, x0: Vector) -> tuple[Vector, str]:
 
 
 PEERS: dict[str, Solve] = {
-    "scipy-cg": functools.partial(_scipy, "CG"),
     "scipy-lbfgsb": functools.partial(_scipy, "L-BFGS-B", ftol=0, maxfun=BUDGET),
+    "scipy-cg": functools.partial(_scipy, "CG"),
     "cgdescent-0": functools.partial(_cg_descent, 0),
     "cgdescent-11": functools.partial(_cg_descent, 11),
 }

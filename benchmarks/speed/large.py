@@ -14,6 +14,7 @@ import scipy.optimize
 from numpy.typing import NDArray
 
 import ncg
+from ncg.problems import Problem
 
 from ..timing import best_times, print_header, print_row
 
@@ -30,9 +31,17 @@ def _value(x: Vector) -> float:
 
 
 @numba.njit
-def _gradient(x: Vector, out: Vector) -> None:
+def _fill_gradient(x: Vector, out: Vector) -> Vector:
     for i in range(x.size):
         out[i] = (1 + i % 4096) * x[i] + x[i] ** 3
+    return out
+
+
+def bowl(n: int) -> Problem:
+    """Ill-conditioned and nearly quadratic. Its gradient allocates one vector, and f none."""
+    return Problem(
+        "quartic bowl", _value, lambda x: _fill_gradient(x, np.empty_like(x)), np.ones(n)
+    )
 
 
 @numba.njit
@@ -42,27 +51,18 @@ def _stream(z: Vector, x: Vector, a: float, d: Vector) -> None:
 
 
 class Objective:
-    """An ill-conditioned quartic bowl that clocks itself. Its gradient allocates one vector."""
+    """A problem whose callables clock themselves."""
 
-    seconds = 0.0
+    def __init__(self, problem: Problem) -> None:
+        self.seconds = 0.0
+        self.f, self.g = partial(self._clocked, problem.f), partial(self._clocked, problem.g)
+        self.g_into = partial(self._clocked, lambda out, x: np.copyto(out, problem.g(x)))
 
-    def f(self, x: Vector) -> float:
+    def _clocked(self, function: Callable[..., Any], *arguments: Vector) -> Any:
         start = time.perf_counter()
-        value = _value(x)
+        answer = function(*arguments)
         self.seconds += time.perf_counter() - start
-        return value
-
-    def g_into(self, out: Vector, x: Vector) -> None:
-        start = time.perf_counter()
-        _gradient(x, out)
-        self.seconds += time.perf_counter() - start
-
-    def g(self, x: Vector) -> Vector:
-        start = time.perf_counter()
-        out = np.empty_like(x)
-        _gradient(x, out)
-        self.seconds += time.perf_counter() - start
-        return out
+        return answer
 
 
 Solver = Callable[[Objective, Vector, int], Any]
@@ -84,9 +84,9 @@ def cg_descent(o: Objective, x0: Vector, nit: int) -> Any:
     )
 
 
-def own_seconds(solver: Solver, x0: Vector, nit: int) -> float:
+def own_seconds(solver: Solver, problem: Problem, nit: int) -> float:
     """For one iteration, set-up included."""
-    objective = Objective()
+    objective, x0 = Objective(problem), problem.x0.copy()
     start = time.perf_counter()
     res = solver(objective, x0, nit)
     seconds = time.perf_counter() - start - objective.seconds
@@ -94,13 +94,13 @@ def own_seconds(solver: Solver, x0: Vector, nit: int) -> float:
     return float(seconds / res.nit)
 
 
-def peak_vectors(solver: Solver, x0: Vector, nit: int) -> float:
-    """Beyond x0, and the one that a call of the gradient allocates."""
+def peak_vectors(solver: Solver, problem: Problem, nit: int) -> float:
+    """On the bowl: beyond x0, and the one that a call of the gradient allocates."""
     tracemalloc.start()
-    solver(Objective(), x0, nit)
+    solver(Objective(problem), problem.x0, nit)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak / x0.nbytes - 1
+    return peak / problem.x0.nbytes - 1
 
 
 def streaming_pass(n: int) -> float:
@@ -120,35 +120,29 @@ def overhead() -> None:
         f"`lbfgs`, memory {MEMORY}": (ours("lbfgs", memory=MEMORY), lbfgsb),
         "the same, 2 threads": (ours("lbfgs", memory=MEMORY, threads=2), lbfgsb),
     }
-    x0, best = np.ones(N), dict.fromkeys(solvers, math.inf)
-    for _ in range(3):
-        for name, (solver, _) in solvers.items():
-            best[name] = min(best[name], own_seconds(solver, x0, ITERATIONS))
-    one_pass = streaming_pass(N)
-    print_header(f"n = {N:,}", "ms an iteration", "Streaming passes", "Share of SciPy's", "Vectors")
-    for name, (solver, peer) in solvers.items():
-        # pycgdescent allocates outside Python's sight.
-        vectors = "" if solver is cg_descent else f"{peak_vectors(solver, x0, 20):.1f}"
-        print_row(
-            name,
-            f"{best[name] * 1e3:.1f}",
-            f"{best[name] / one_pass:.1f}",
-            f"1/{best[peer] / best[name]:.1f}",
-            vectors,
-        )
-    print(f"\nOne streaming pass takes {one_pass * 1e3:.2f} ms.")
+    problems = bowl(N), ncg.problems.rosenbrock(N)
+    for problem in problems:
+        best = dict.fromkeys(solvers, math.inf)
+        for _ in range(2):
+            for name, (solver, _) in solvers.items():
+                best[name] = min(best[name], own_seconds(solver, problem, ITERATIONS))
+        one_pass = streaming_pass(N)
+        print_header(f"{problem.name}, n = {N:,}", "ms", "Passes", "Share of SciPy's")
+        for name, (_, peer) in solvers.items():
+            share = "1" if name == peer else f"1/{best[peer] / best[name]:.1f}"
+            print_row(name, f"{best[name] * 1e3:.1f}", f"{best[name] / one_pass:.1f}", share)
+        print(f"\nOne streaming pass takes {one_pass * 1e3:.2f} ms.\n")
+    print_header("Peak memory", "Vectors")
+    for name, (solver, _) in solvers.items():
+        if solver is not cg_descent and "threads" not in name:  # it allocates out of Python's sight
+            print_row(name, f"{peak_vectors(solver, problems[0], 20):.1f}")
 
 
 def scaling() -> None:
-    print_header("`CG`, n", "ns an element and iteration", "Streaming passes", "Vectors")
-    own_seconds(ours("CG"), np.ones(N), 2)
+    print_header("`CG`, n", "ns an element and iteration", "Passes", "Vectors")
+    own_seconds(ours("CG"), bowl(N), 2)
     for n in (10**6, 10**7, 10**8):
-        x0 = np.ones(n)
-        measure = partial(own_seconds, ours("CG"), x0, 20)
-        seconds = min(measure() for _ in range(1 if n == 10**8 else 3))
-        print_row(
-            f"{n:,}",
-            f"{seconds / n * 1e9:.1f}",
-            f"{seconds / streaming_pass(n):.1f}",
-            f"{peak_vectors(ours('CG'), x0, 8):.2f}",
-        )
+        problem = bowl(n)
+        seconds = min(own_seconds(ours("CG"), problem, 30) for _ in range(1 if n == 10**8 else 3))
+        passes, vectors = seconds / streaming_pass(n), peak_vectors(ours("CG"), problem, 12)
+        print_row(f"{n:,}", f"{seconds / n * 1e9:.1f}", f"{passes:.1f}", f"{vectors:.2f}")
