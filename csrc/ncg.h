@@ -98,6 +98,10 @@ bool ncg_point_has_gradient(const ncg_solver *solver); /* if not, the trial buff
 void ncg_set_gradient_buffer(ncg_solver *solver, int slot, void *buffer);
 void ncg_tell_value(ncg_solver *solver, double value, bool computed_in_float32);
 
+/* Optional, before ncg_advance: the buffer that ncg_write_point will be given next, untouched
+ * until then. The solver may fill it in a pass that it makes anyway. */
+void ncg_lend_point(ncg_solver *solver, void *point);
+
 /* For differencing: f at the point (NaN if not yet known), the calls of f that the gradient may
  * use, those that it did use, and the answer when they were too few. */
 double ncg_point_value(const ncg_solver *solver);

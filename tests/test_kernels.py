@@ -5,7 +5,7 @@ import os
 
 import numpy as np
 import pytest
-from support import assert_same_run, rosen, rosen_g
+from support import assert_same_run, assert_truthful, rosen, rosen_g
 
 import ncg
 from ncg import _machine
@@ -46,6 +46,26 @@ def test_every_thread_count_gives_the_same_bits(dtype, variant):
     one, *others = (solve(70_003, dtype, variant, threads=t, maxiter=4) for t in (1, 2, 3, -1))
     for other in others:
         assert_same_run(other, one)
+
+
+@pytest.mark.parametrize("method", ["sunliu", "hz", "CG"])
+def test_points_written_ahead_and_past_the_cache_are_the_right_ones(instruction_set, method):
+    d = np.linspace(1, 50, 530_003)
+    kept = []
+
+    def f(x):
+        return d @ x**2 / 2
+
+    def keeping(x):  # a point that is kept cannot be lent to the solver
+        kept[:] = [x]
+        return d * x
+
+    def solve_with(g):
+        return ncg.minimize(f, g, np.ones(d.size), method, maxiter=5)
+
+    res = solve_with(lambda x: d * x)
+    assert_same_run(res, solve_with(keeping))
+    assert_truthful(res, f, keeping)
 
 
 @pytest.mark.parametrize("norm", [1, 2, 3.5, 0.5, -1, np.inf, -np.inf])

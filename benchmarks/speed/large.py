@@ -12,6 +12,7 @@ import numpy as np
 import pycgdescent
 import scipy.optimize
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 import ncg
 from ncg.problems import Problem
@@ -19,7 +20,7 @@ from ncg.problems import Problem
 from ..timing import best_times, print_header, print_row
 
 Vector = NDArray[np.float64]
-N, ITERATIONS, MEMORY = 1_000_000, 100, 10
+N, ITERATIONS, MEMORY = 1_000_000, 80, 10
 
 
 @numba.njit
@@ -72,6 +73,16 @@ def ours(method: str, **options: Any) -> Solver:
     return lambda o, x0, nit: ncg.minimize(o.f, o.g, x0, method, gtol=0, maxiter=nit, **options)
 
 
+def threaded(solver: Solver) -> Solver:
+    """BLAS's threads spin for a while after each call, on the core that our second one needs."""
+
+    def solve(*arguments: Any) -> Any:
+        with threadpool_limits(1, "blas"):
+            return solver(*arguments)
+
+    return solve
+
+
 def scipys(method: str, **options: Any) -> Solver:
     return lambda o, x0, nit: scipy.optimize.minimize(
         o.f, x0, jac=o.g, method=method, options={"gtol": 0, "maxiter": nit, **options}
@@ -115,10 +126,10 @@ def overhead() -> None:
         cg: (scipys("CG"), cg),
         "pycgdescent, no memory": (cg_descent, cg),
         **{f"`{method}`": (ours(method), cg) for method in ("sunliu", "hz", "CG")},
-        "`CG`, 2 threads": (ours("CG", threads=2), cg),
+        "`CG`, 2 threads": (threaded(ours("CG", threads=2)), cg),
         lbfgsb: (scipys("L-BFGS-B", maxcor=MEMORY, ftol=0), lbfgsb),
         f"`lbfgs`, memory {MEMORY}": (ours("lbfgs", memory=MEMORY), lbfgsb),
-        "the same, 2 threads": (ours("lbfgs", memory=MEMORY, threads=2), lbfgsb),
+        "the same, 2 threads": (threaded(ours("lbfgs", memory=MEMORY, threads=2)), lbfgsb),
     }
     problems = bowl(N), ncg.problems.rosenbrock(N)
     for problem in problems:

@@ -21,10 +21,11 @@ typedef struct {
     double slope, dd, d_max, reach, first_bound, last_bound;
     double gg, q; /* g.Mg and d.M^-1 d */
     double beta;
-    bool formed;    /* d is a direction for the current x */
-    bool measured;  /* ... and the numbers above are for the current g */
-    bool restarted; /* it is -M g, against the method's own wish */
-    bool natural;   /* a step of 1 is the method's own */
+    double first_trial; /* if it was chosen with the direction; otherwise 0 */
+    bool formed;        /* d is a direction for the current x */
+    bool measured;      /* ... and the numbers above are for the current g */
+    bool restarted;     /* it is -M g, against the method's own wish */
+    bool natural;       /* a step of 1 is the method's own */
 } ncg_heading;
 
 typedef struct {

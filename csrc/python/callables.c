@@ -41,6 +41,10 @@ ncg_event run_advance(RunObject *self) {
     ncg_solver *solver = self->run.solver;
     const ncg_status *status = ncg_status_of(solver);
     run_check_time(&self->run);
+    if (self->point && !is_ours_alone(&self->plan, self->point)) {
+        Py_CLEAR(self->point);
+    }
+    ncg_lend_point(solver, self->point ? PyArray_DATA(self->point) : NULL);
     for (;;) {
         const ncg_event event = ncg_advance(solver);
         const int trial = ncg_trial_slot(solver);

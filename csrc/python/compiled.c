@@ -40,6 +40,7 @@ void drive_compiled(run_state *run, compiled_driver *driver, void *gradient_out)
             continue;
         }
         serve(run, driver, event);
+        ncg_lend_point(solver, driver->point);
         run_check_time(run);
         if (driver->polls) {
             poll_signals(run, driver);

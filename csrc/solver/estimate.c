@@ -73,6 +73,13 @@ static double ratio_on_trust(const ncg_solver *solver, const ncg_sample *sample)
     return slope >= -window && slope <= window * STEEPEST_OVERSHOOT;
 }
 
+/* Some gradients read what the last call of f left behind, and ignore their own x. They then repeat
+ * the last trial's gradient, or give the iterate's. */
+static bool looks_stale(const ncg_solver *solver) {
+    const double *totals = solver->course.totals;
+    return totals[NCG_GG] == solver->estimate.last_gg || totals[NCG_YY] <= 1e-5 * totals[NCG_GG];
+}
+
 /* Judges a first trial by its slope. Answers NCG_READY to leave it to the line search. */
 int ncg_coast(ncg_solver *solver) {
     ncg_estimate *estimate = &solver->estimate;
@@ -87,10 +94,12 @@ int ncg_coast(ncg_solver *solver) {
     }
     ncg_sample sample = {.step = solver->probe.step};
     ncg_add_slope(solver, &sample);
-    if (!solver->probe.has_value && solver->course.totals[NCG_GG] == estimate->last_gg) {
-        /* Some gradients read what the last call of f left behind, and ignore their own x. */
-        *estimate = (ncg_estimate){.caution = MOST_CAUTION};
-        return ncg_probe_at(solver, NCG_PHASE_SEARCH, sample.step);
+    if (!solver->probe.has_value && looks_stale(solver)) {
+        /* If it is honest, the step was far too short, so a longer one loses nothing. */
+        const ncg_line line = solver->search.line;
+        ncg_distrust_estimates(solver);
+        ncg_search_begin(&solver->search, &line, 4 * sample.step);
+        return ncg_probe_at(solver, NCG_PHASE_SEARCH, solver->search.step);
     }
     const double ratio = ratio_on_trust(solver, &sample);
     if (ratio > 0) {

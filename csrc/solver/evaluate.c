@@ -67,12 +67,31 @@ ncg_event ncg_pending(const ncg_solver *solver) {
     return solver->pending;
 }
 
+static bool is_uncached(const ncg_solver *solver, const void *point) {
+    return solver->course.stride > UNCACHED_BYTES && !solver->single && (uintptr_t)point % 16 == 0;
+}
+
+void ncg_lend_point(ncg_solver *solver, void *point) {
+    solver->lent = (ncg_loan){is_uncached(solver, point) ? point : NULL, NAN};
+}
+
 void ncg_write_point(ncg_solver *solver, void *point) {
     ncg_course *course = &solver->course;
-    const void *along = solver->phase == NCG_PHASE_PRODUCT ? course->inner.p : course->d;
     const double step = solver->probe.step;
-    ncg_point_args args = {point, NULL, course->x, step == 0 ? NULL : along, step, course->box,
-                           .uncached = course->stride > UNCACHED_BYTES};
+    const bool written =
+        point == solver->lent.point && step == solver->lent.step && course->heading.first_trial > 0;
+    solver->lent.point = NULL;
+    if (written) {
+        return;
+    }
+    const void *along = solver->phase == NCG_PHASE_PRODUCT ? course->inner.p : course->d;
+    ncg_point_args args = {point,
+                           NULL,
+                           course->x,
+                           step == 0 ? NULL : along,
+                           step,
+                           course->box,
+                           is_uncached(solver, point)};
     ncg_run(course, NCG_POINT, &args, 0);
 }
 

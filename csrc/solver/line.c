@@ -40,7 +40,7 @@ static double automatic_step(const ncg_solver *solver) {
     return step > 0 && isfinite(step) ? step : 2 * solver->last_length / sqrt(heading->dd);
 }
 
-static double first_trial(const ncg_solver *solver) {
+double ncg_first_trial(const ncg_solver *solver) {
     const ncg_course *course = &solver->course;
     switch (course->settings.first_step) {
     case NCG_STEP_FIXED:
@@ -109,7 +109,7 @@ static int begin_search(ncg_solver *solver) {
     };
     allow_for_rounding(solver, &line);
     limit_steps(solver, &line);
-    double step = first_trial(solver);
+    double step = heading->first_trial > 0 ? heading->first_trial : ncg_first_trial(solver);
     if (solver->strikes > 0 && step < 64 * line.resolution) {
         step = 64 * line.resolution; /* the failed search has tried the nearest points */
     }

@@ -32,10 +32,16 @@ static bool has_common_norm(const ncg_settings *settings) {
 /* Call while the totals are still those of ncg_measure. */
 static ncg_norms_args norms_of(const ncg_course *course, const void *g) {
     const double g_max = course->totals[NCG_G_MAX];
-    return (ncg_norms_args){course->x, g, course->box, course->unit, course->settings.norm, g_max > 0 && isfinite(g_max) ? g_max : 1};
+    return (ncg_norms_args){course->x,
+                            g,
+                            course->box,
+                            course->unit,
+                            course->settings.norm,
+                            g_max > 0 && isfinite(g_max) ? g_max : 1};
 }
 
-static int add_norms(const ncg_course *course, ncg_stage *stages, int count, const ncg_norms_args *args) {
+static int add_norms(const ncg_course *course, ncg_stage *stages, int count,
+                     const ncg_norms_args *args) {
     stages[count++] = (ncg_stage){NCG_NORMS, args};
     if (!has_common_norm(&course->settings)) {
         stages[count++] = (ncg_stage){NCG_POWER, args};
@@ -226,9 +232,20 @@ static bool can_fuse(const ncg_course *course, const ncg_turn_args *turn) {
            has_common_norm(&course->settings);
 }
 
-static void sweep_fused(ncg_course *course, const motion *m, const ncg_pass *pass) {
-    ncg_advance_args all = {course->x, course->d, m->g.out, m->anchor.out, m->g.from, m->g.to,
-                            m->x.step, m->anchor.step, m->g.t, pass->turn.theta, pass->turn.beta};
+/* The next first trial is chosen from the products, so that this pass can write its point too. */
+static void sweep_fused(ncg_solver *solver, const motion *m, const ncg_pass *pass) {
+    ncg_course *course = &solver->course;
+    ncg_heading *heading = &course->heading;
+    const ncg_turn_args *turn = &pass->turn;
+    heading->slope = turn->beta * course->products.gd - turn->theta * course->products.gg;
+    heading->dd = heading->q;
+    heading->first_trial = heading->q > 1e-8 * turn->theta * turn->theta * course->products.gg
+                               ? ncg_first_trial(solver)
+                               : 0;
+    solver->lent.step = m->g.out && course->settings.measures_values ? 0 : heading->first_trial;
+    ncg_advance_args all = {course->x, course->d,   m->g.out,  m->anchor.out,  solver->lent.point,
+                            m->g.from, m->g.to,     m->x.step, m->anchor.step, solver->lent.step,
+                            m->g.t,    turn->theta, turn->beta};
     ncg_run(course, NCG_ADVANCE, &all, pass->total_count);
 }
 
@@ -275,11 +292,16 @@ static void move(ncg_solver *solver, double ratio, bool restart, anchoring ancho
         {anchor == KEEP_ANCHOR ? NULL : solver->anchor, NULL, course->x, course->d,
          anchor == ANCHOR_AT_PROBE ? solver->probe.step : 0, course->box, false},
         {course->x, pass.s, course->x, course->d, course->products.step, course->box, false},
-        {ratio != 1 ? course->gradient[slot] : NULL, pass.y, course->gradient[from], course->gradient[to], ratio},
+        {ratio != 1 ? course->gradient[slot] : NULL, pass.y, course->gradient[from],
+         course->gradient[to], ratio},
         {course->h[slot], NULL, course->h[from], course->h[to], ratio},
         norms,
     };
-    (can_fuse(course, &pass.turn) ? sweep_fused : sweep_in_stages)(course, &m, &pass);
+    if (can_fuse(course, &pass.turn)) {
+        sweep_fused(solver, &m, &pass);
+    } else {
+        sweep_in_stages(course, &m, &pass);
+    }
     course->current = slot;
     read_norms(solver, &norms);
     ncg_direction_arrive(course, &pass);

@@ -52,6 +52,12 @@ typedef struct {
     bool coasting; /* the last step went without a value */
 } ncg_estimate;
 
+/* The caller's buffer for the next point, and the step whose point it already holds, or NaN. */
+typedef struct {
+    void *point;
+    double step;
+} ncg_loan;
+
 struct ncg_solver {
     ncg_course course;
     ncg_search search;
@@ -59,6 +65,7 @@ struct ncg_solver {
     ncg_probe probe;
     ncg_estimate estimate;
     ncg_diagnosis diagnosis;
+    ncg_loan lent;
     void *anchor;
     bool single;
     int phase, pending;
@@ -118,6 +125,7 @@ void ncg_distrust_estimates(ncg_solver *solver);
 
 /* line.c */
 void ncg_add_slope(ncg_solver *solver, ncg_sample *sample);
+double ncg_first_trial(const ncg_solver *solver);
 int ncg_phase_aim(ncg_solver *solver);
 int ncg_phase_product(ncg_solver *solver);
 int ncg_phase_search(ncg_solver *solver);

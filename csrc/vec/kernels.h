@@ -66,7 +66,7 @@ typedef struct {
     const void *x, *d;
     double step;
     ncg_box box;
-    bool uncached; /* out is too long to stay in cache, and is not read again in this sweep */
+    bool uncached; /* store past the cache; out is float64, and aligned to 16 bytes */
 } ncg_point_args;
 
 /* The products of the gradient g at x + step d with g0 and d, over the variables free there.
@@ -103,11 +103,12 @@ typedef struct {
 
 /* `point`, `blend`, `norms` and `turn` in one loop, for a two-term method with neither bounds nor
  * M: the commonest pass, and one that memory bandwidth limits only if every stream is open at once.
- * The optional anchor gets x + anchor_step d. Unless t is 1, g gets from + t (to - from). */
+ * The optional anchor gets x + anchor_step d. Unless t is 1, g gets from + t (to - from).
+ * The optional `next`, float64 and aligned to 16 bytes, gets the new x + next_step d, uncached. */
 typedef struct {
-    void *x, *d, *g, *anchor;
+    void *x, *d, *g, *anchor, *next;
     const void *from, *to;
-    double step, anchor_step, t, theta, beta;
+    double step, anchor_step, next_step, t, theta, beta;
 } ncg_advance_args;
 
 /* totals[slot + j] = list[j] . (weight * a), and the same for an optional b after them. */
@@ -159,7 +160,7 @@ typedef struct {
     KERNEL(NORMS, norms)                                                                           \
     KERNEL(POWER, power)                                                                           \
     KERNEL(TURN, turn)                                                                             \
-    KERNEL(ADVANCE, advance) \
+    KERNEL(ADVANCE, advance)                                                                       \
     KERNEL(DOTS, dots)                                                                             \
     KERNEL(COMBINE, combine)                                                                       \
     KERNEL(WEIGH, weigh)                                                                           \

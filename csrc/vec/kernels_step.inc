@@ -51,7 +51,7 @@ INLINE void point_loop(ncg_point_args a, int64_t begin, int64_t end, bool single
 }
 
 INLINE void point_uncached(ncg_point_args a, int64_t begin, int64_t end) {
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack x = load(a.x, i, false);
         stream(a.out, i, a.d ? x + a.step * load(a.d, i, false) : x);
     }
@@ -63,7 +63,7 @@ INLINE void point(const void *args, int64_t begin, int64_t end, double *totals, 
     const ncg_point_args *a = args;
     if (a->box.lower || a->s) {
         point_loop(*a, begin, end, single, false);
-    } else if (a->uncached && !single && (uintptr_t)a->out % 16 == 0) {
+    } else if (a->uncached) {
         point_uncached(*a, begin, end);
     } else {
         point_loop(*a, begin, end, single, true);
@@ -254,7 +254,7 @@ INLINE void advance(const void *args, int64_t begin, int64_t end, double *totals
     const bool blends = a.t != 1;
     pack slope[PACKS] = {0}, dd[PACKS] = {0}, gg[PACKS] = {0};
     pack g_max = {0}, x_max = {0}, d_max = {0}, reach = {0};
-    EACH_PACK(begin, end) {
+    EACH_PACK (begin, end) {
         pack x = load(a.x, i, single), d = load(a.d, i, single), g = load(a.to, i, single);
         if (a.anchor) {
             store(a.anchor, i, x + a.anchor_step * d, single);
@@ -268,6 +268,9 @@ INLINE void advance(const void *args, int64_t begin, int64_t end, double *totals
         d = stored(a.beta * d - a.theta * g, single);
         store(a.x, i, x, single);
         store(a.d, i, d, single);
+        if (!single && a.next) {
+            stream(a.next, i, a.next_step != 0 ? x + a.next_step * d : x);
+        }
         slope[k] += g * d;
         dd[k] += d * d;
         gg[k] += g * g;
@@ -280,6 +283,9 @@ INLINE void advance(const void *args, int64_t begin, int64_t end, double *totals
     add_lanes(totals + NCG_NEW_DD, dd);
     add_lanes(totals + NCG_NEW_GG, gg);
     totals[NCG_G_SQUARED] = totals[NCG_NEW_GG];
+    if (a.next) {
+        finish_streaming();
+    }
     max_lanes(totals + NCG_G_MAX, g_max);
     max_lanes(totals + NCG_X_MAX, x_max);
     max_lanes(totals + NCG_D_MAX, d_max);
