@@ -12,7 +12,9 @@ _FORMS = "'bounds' must be a scipy.optimize.Bounds, or a (low, high) pair for ea
 def _side(values: Any, unbounded: float, x: Array) -> Array:
     array = np.asarray(values)
     if array.dtype == object:
-        array = np.reshape([unbounded if v is None else v for v in array.flat], array.shape)
+        array = np.reshape(
+            [unbounded if v is None else np.squeeze(v) for v in array.flat], array.shape
+        )
     array = numbers(array, "'bounds'")
     if array.dtype.kind == "c":
         raise TypeError("'bounds' must be real")

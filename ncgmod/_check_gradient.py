@@ -1,6 +1,7 @@
 """`check_gradient`: comparing a gradient with differences whose own error is known."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from ._convert import Array
 _MOST_ENTRIES = 200  # beyond this, checking every entry costs too many evaluations
 _DIRECTIONS = 4
 _SHOWN = 8
+_EPSILON_32 = float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,39 +54,68 @@ class _Checker:
         if not np.isfinite(value):
             raise ValueError(f"the objective is {value} at 'x0': check where it is finite")
         self.epsilon = float(max(np.finfo(x.dtype).eps, np.finfo(type(value)).eps))
-        self.value = float(value)
+        self.value, self.value_epsilon = float(value), self.epsilon
         default = 1e-5 if self.epsilon < 1e-10 else 1e-2
         self.rtol = default if rtol is None else Interval(0, ends="()").check("rtol", rtol)
 
-    def _either_side(self, offset: Array) -> tuple[float, float]:
-        points = [(self.at + sign * offset).astype(self.x.real.dtype) for sign in (1, -1)]
-        ahead, behind = (
-            float(_convert.value(self.f(p.view(self.x.dtype).reshape(self.x.shape))))
-            for p in points
-        )
-        return ahead, behind
+    def _value_at(self, offset: Array) -> float:
+        point = (self.at + offset).astype(self.x.real.dtype)
+        return float(_convert.value(self.f(point.view(self.x.dtype).reshape(self.x.shape))))
+
+    def _difference(self, direction: Array, step: float) -> tuple[float, float]:
+        """The slope, one-sided at the edge of the domain, and how far rounding can move it."""
+        ahead, behind = self._value_at(step * direction), self._value_at(-step * direction)
+        values = np.array([ahead, behind, self.value])
+        with np.errstate(all="ignore"):
+            # An f that works in float32 may still return a Python float.
+            narrow = ahead != behind and np.array_equal(values.astype(np.float32), values)
+        epsilon = self.value_epsilon = max(self.value_epsilon, _EPSILON_32 if narrow else 0)
+        rounding = 4 * epsilon * abs(self.value) / step
+        if math.isfinite(ahead) and math.isfinite(behind):
+            curvature = abs(ahead + behind - 2 * self.value) / step**2  # acts on the rounding of x
+            return (ahead - behind) / (2 * step), rounding + 4 * epsilon * curvature
+        return (
+            ahead - self.value if math.isfinite(ahead) else self.value - behind
+        ) / step, rounding
+
+    def _estimates(self, direction: Array, steps: Array) -> Iterator[tuple[float, float]]:
+        """Slopes and their uncertainties, each judged by its distance from the one before."""
+        previous = math.nan
+        for step in steps.tolist():
+            slope, rounding = self._difference(direction, step)
+            if math.isfinite(slope - previous):
+                yield slope, abs(slope - previous) + rounding
+            previous = slope
 
     def compare(self, direction: Array) -> tuple[float, float]:
-        """The slope by differences, and its relative disagreement beyond their uncertainty."""
+        """The slope by differences, and its relative disagreement beyond their uncertainty.
+
+        The disagreement is NaN if f is not finite on either side.
+        """
         given = float(self.gradient[direction != 0] @ direction[direction != 0])
-        step, previous = 16 * self.epsilon ** (1 / 3), np.nan
-        estimate, uncertainty = np.nan, np.inf
-        # Shrink the step until two in a row agree better than the next two do.
-        for _ in range(12):
-            ahead, behind = self._either_side(step * direction)
-            slope = (ahead - behind) / (2 * step)
-            curvature = abs(ahead + behind - 2 * self.value) / step**2
-            rounding = 4 * self.epsilon * (abs(self.value) / step + curvature)  # of f, and of x
-            gap = abs(slope - previous) + rounding
-            if gap < uncertainty:
-                estimate, uncertainty = slope + (slope - previous) / 15, gap
-            if gap > 2 * uncertainty or uncertainty <= self.rtol / 10 * abs(estimate):
+        # Far enough down for the smallest variable; upwards only if rounding hides everything.
+        first, sizes = (
+            16.1 * self.epsilon ** (1 / 3),
+            np.abs(self.at[(direction != 0) & (self.at != 0)]),
+        )
+        last = max(self.epsilon**0.7 * sizes.min(initial=1), 1e-30)
+        downwards = first / 4.0 ** np.arange(math.log(first / last, 4))
+        upwards = first * 4.0 ** np.arange(math.log(0.5 / first, 4))
+        estimate, uncertainty = math.nan, math.inf
+        for steps in downwards, upwards:
+            for slope, doubt in self._estimates(direction, steps):
+                if abs(slope - given) + doubt <= self.rtol * abs(given):
+                    return slope, 0
+                if doubt < uncertainty:
+                    estimate, uncertainty = slope, doubt
+                elif uncertainty <= self.rtol * abs(estimate):
+                    break
+            if not uncertainty > 0.01 * max(abs(estimate), abs(given)):
                 break
-            step, previous = step / 4, slope
-        if not (np.isfinite(given) and np.isfinite(estimate)):
-            return estimate, np.inf
+        if not math.isfinite(given):
+            return estimate, math.inf
         excess = abs(given - estimate) - 4 * uncertainty
-        return estimate, excess / max(abs(given), abs(estimate)) if excess > 0 else 0.0
+        return estimate, 0 if excess <= 0 else excess / max(abs(given), abs(estimate))
 
     def entry(self, index: int) -> tuple[float, float]:
         direction = np.zeros_like(self.at)
@@ -154,6 +185,8 @@ def check_gradient(
         )
         entries = {index: checker.entry(index) for index in suspects}
         where = f"{_DIRECTIONS} random directions"
+    if np.isnan(errors).any():
+        raise ValueError("the objective is not finite on either side of 'x0': check further inside")
     failures = sum(error > checker.rtol for error in errors)
     bad = sorted((i for i in entries if entries[i][1] > checker.rtol), key=lambda i: -entries[i][1])
     message = f"The gradient agrees with the function in all {where}."

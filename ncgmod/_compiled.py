@@ -128,7 +128,9 @@ def compiled(function: Any, data: Any = None, *, value_only: bool = False) -> Co
     ``function`` is a Numba ``cfunc``, a ctypes or cffi function pointer or a
     ``scipy.LowLevelCallable``, of the signature
     ``double (size_t n, const double *x, double *g, void *data)``. It returns f and writes the
-    gradient to ``g``, which is never NULL unless ``value_only`` says that it may be.
+    gradient to ``g``, which is never NULL unless ``value_only`` says that it may be. It must
+    set every entry, not add to it. A call that leaves ``g`` unwritten, as when a Numba function
+    raises, counts as a point outside the domain.
 
     ``data`` is a NumPy array, a ctypes object or a cffi pointer. In `minimize_batch`, each problem
     gets its own row of an array.

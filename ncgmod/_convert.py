@@ -17,6 +17,8 @@ _WORKING_TYPES = {"e": np.dtype("f4"), "f": np.dtype("f4"), "F": np.dtype("c8")}
 def _describe(thing: Any) -> str:
     if isinstance(thing, np.ndarray):
         return f"an array of shape {thing.shape} and type {thing.dtype}"
+    if isinstance(thing, tuple | list):
+        return f"a {type(thing).__name__} of {len(thing)} items"
     return "None" if thing is None else f"an object of type {type(thing).__name__}"
 
 
@@ -24,6 +26,12 @@ def numbers(thing: Any, name: str) -> Array:
     """``thing`` as an array of real or complex numbers, not necessarily a copy."""
     try:
         array = np.asarray(thing)
+        if (
+            array is not thing
+            and isinstance(thing, np.ndarray)
+            and np.any(getattr(thing, "mask", 0))
+        ):
+            array = np.where(thing.mask, np.nan, array)  # type: ignore[attr-defined]
         if array.dtype.kind == "O":  # fractions, huge integers or SymPy's numbers, but not None
             array = np.reshape([item.__float__() for item in array.flat], array.shape)
     except (TypeError, ValueError, AttributeError, OverflowError) as error:

@@ -1,11 +1,14 @@
 """Gradients by finite differences that stay inside the bounds and the budget.
 
 Steps are SciPy's: the square or the cube root of the narrower precision of x and f, times
-max(1, |x|). Unlike SciPy, a difference that vanishes is taken again over a wider step, since a
-zero gradient would be a false success, and one that is not finite is taken on the other side.
+max(1, |x|). Departures: a variable that starts small and stays small gets a step that is small
+beside it; a difference that is lost in rounding is taken again over a wider step, since a zero
+gradient would be a false success; and one that is not finite is taken on the other side.
 """
 
 import functools
+import math
+import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Any
@@ -21,7 +24,7 @@ OPTION_NAMES = ("eps", "finite_diff_rel_step", "workers")
 _EPSILON_32 = float(np.finfo(np.float32).eps)
 
 
-class _OutOfCalls(Exception):
+class _OutOfBudget(Exception):
     pass
 
 
@@ -63,18 +66,22 @@ class Differences:
             "workers", self.workers
         ):
             raise ValueError("'workers' must be a map, a number of processes, or -1 for every core")
-        self.map: Callable[..., Iterable[Any]] = self.workers if callable(self.workers) else map
+        self.map = self.workers if callable(self.workers) else None
+        self.maxtime = self.deadline = math.inf
         limits = np.finfo(x.dtype)
         size = _convert.reals(x).size
         self.epsilon = float(limits.eps)
         lower, upper = box or (np.full(size, -np.inf), np.full(size, np.inf))
         self.lower = np.maximum(lower.reshape(-1), -limits.max).astype(float)
         self.upper = np.minimum(upper.reshape(-1), limits.max).astype(float)
+        start = np.abs(_convert.reals(x)).astype(float)
+        self.typical = np.minimum(np.where(start > 0, start, 1), self.upper / 2 - self.lower / 2)
         self.movable = np.flatnonzero(self.lower < self.upper)
         self.cost = self.movable.size * (2 if scheme == "3-point" else 1)
         self.calls = self.calls_left = 0
 
-    def start_workers(self, stack: ExitStack) -> None:
+    def start(self, stack: ExitStack, maxtime: float) -> None:
+        self.maxtime = maxtime
         if not callable(self.workers) and self.workers != 1:
             import multiprocessing
 
@@ -82,6 +89,8 @@ class Differences:
             self.map = stack.enter_context(multiprocessing.Pool(processes)).map
 
     def value(self, x: Array) -> Any:
+        # From the first call on, so that the solver's own clock has always run out first.
+        self.deadline = min(self.deadline, time.monotonic() + self.maxtime)
         value = _convert.value(self.f(x))
         if isinstance(value, np.float32):
             self.epsilon = _EPSILON_32
@@ -98,7 +107,7 @@ class Differences:
                 slopes = self._complex_step(x)
             else:
                 slopes = self._slopes(x, value, central or self.scheme == "3-point")
-        except _OutOfCalls:
+        except _OutOfBudget:
             return None, self.calls
         with np.errstate(over="ignore"):
             _convert.reals(gradient)[self.movable] = slopes
@@ -109,22 +118,38 @@ class Differences:
     ) -> Iterable[Any]:
         """f at copies of x, each with one entry replaced."""
         if self.calls + indices.size > self.calls_left:
-            raise _OutOfCalls
-        self.calls += indices.size
+            raise _OutOfBudget
 
         def moved(index: int, target: complex) -> Array:
             point = x.copy()
             view(point)[index] = target
             return point
 
-        return self.map(self.f, map(moved, indices.tolist(), targets.tolist()))
+        points = map(moved, indices.tolist(), targets.tolist())
+        if self.map:
+            self.calls += indices.size
+            answers = list(self.map(self.f, points))
+            if len(answers) != indices.size:
+                raise RuntimeError(
+                    f"'workers' gave {len(answers)} values for {indices.size} points"
+                )
+            return answers
+        answers = []
+        for point in points:
+            if time.monotonic() > self.deadline:
+                raise _OutOfBudget
+            self.calls += 1
+            answers.append(self.f(point))
+        return answers
 
     def _values(self, x: Array, indices: Array, targets: Array) -> Array:
         answers = self._answers(x, indices, targets, _convert.reals)
         return np.array([a if isinstance(a, float) else _convert.value(a) for a in answers], float)
 
     def _steps(self, at: Array, indices: Array, relative: float) -> Array:
-        default = relative * np.maximum(1, np.abs(at))
+        size = np.abs(at)
+        largest = relative**0.7 * np.maximum(size, self.typical[indices])
+        default: Array = np.minimum(relative * np.maximum(1, size), largest)
         if self.relative is not None:
             chosen = self.relative[indices] * np.abs(at)
         elif self.absolute is not None:
@@ -151,18 +176,25 @@ class Differences:
         at = _convert.reals(x)[self.movable].astype(float)
         steps = self._steps(at, self.movable, self.epsilon ** (1 / 3 if central else 1 / 2))
         steps = np.where(at < 0, -steps, steps)
-        slopes, level = self._quotients(x, value, self.movable, steps, central)
+        slopes, rises = self._quotients(x, value, self.movable, steps, central)
         beyond = ~np.isfinite(slopes)
         if not central and beyond.any() and np.isfinite(value):
             slopes[beyond] = self._quotients(x, value, self.movable[beyond], -steps[beyond], False)[
                 0
             ]
-        for epsilon in (self.epsilon, _EPSILON_32):
-            wider = epsilon ** (1 / 3) * np.maximum(1, np.abs(at))
-            again = level & (wider > np.abs(steps))
+        rounding = 16 * self.epsilon * abs(value)
+        if rises.min(initial=np.inf) > rounding:
+            return slopes
+        size = np.maximum(1, np.abs(at))
+        for wider, lost in [
+            (self._steps(at, self.movable, self.epsilon ** (1 / 3)), rounding),
+            (self.epsilon ** (1 / 3) * size, rounding),
+            (_EPSILON_32 ** (1 / 3) * size, 0),
+        ]:
+            again = (rises <= lost) & (wider > np.abs(steps))
             if again.any():
                 steps[again] = wider[again]
-                slopes[again], level[again] = self._quotients(
+                slopes[again], rises[again] = self._quotients(
                     x, value, self.movable[again], wider[again], True
                 )
         return slopes
@@ -170,7 +202,7 @@ class Differences:
     def _quotients(
         self, x: Array, value: float, indices: Array, steps: Array, central: bool
     ) -> tuple[Array, Array]:
-        """The slopes along these variables, and where f did not change at all."""
+        """The slopes along these variables, and the most that f changed along each."""
         dtype = x.real.dtype
         at = _convert.reals(x)[indices].astype(float)
         lower, upper = self.lower[indices], self.upper[indices]
@@ -192,7 +224,7 @@ class Differences:
             rises -= value
             slopes = rises / (first - at)
         if not central:
-            return slopes, rises == 0
+            return slopes, np.abs(rises)
         apart = (second != first) & (second != at)
         other_rises = np.full(at.size, np.nan)
         other_rises[apart] = self._values(x, indices[apart], second[apart])
@@ -201,4 +233,6 @@ class Differences:
             others = other_rises / (second - at)
             both = (slopes * (second - at) - others * (first - at)) / (second - first)
         one_sided = np.where(np.isfinite(slopes), slopes, others)
-        return np.where(np.isfinite(both), both, one_sided), (rises == 0) & (other_rises == 0)
+        return np.where(np.isfinite(both), both, one_sided), np.maximum(
+            np.abs(rises), np.abs(other_rises)
+        )

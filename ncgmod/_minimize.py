@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, Literal, TypeAlias, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _convert, _core, _sharded
@@ -25,8 +26,12 @@ MethodChoice: TypeAlias = str | Callable[[Any], float] | None
 _Allocator: TypeAlias = Callable[[tuple[Any, ...]], _core.Run]
 
 
+def _nothing() -> None:
+    return None
+
+
 class _Last(threading.local):
-    result: Callable[[], Result | None] = staticmethod(lambda: None)
+    result: Callable[[], Result | None] = staticmethod(_nothing)
 
 
 _last = _Last()
@@ -118,7 +123,7 @@ class _Job:
                 stack.callback(bar.close)
                 self.plan.parts[PROGRESS] = bar.update
             if self.differences:
-                self.differences.start_workers(stack)
+                self.differences.start(stack, self.plan.maxtime)
             result = self.drive(allocate)
             if bar:
                 bar.update(result.nit, result.fun, summary_of(self.finished).gnorm, result.nfev)
@@ -150,6 +155,9 @@ def solve(
     result_type: Any = Result,
 ) -> Result:
     """What every spelling of `minimize` comes to. ``result_type`` is for the callback's results."""
+    _last.result = _nothing
+    if hasattr(method, "with_defaults"):  # scipy_method(...), which a changed import leaves behind
+        method, options = method.with_defaults(options)
     if "comm" in options:
         result = _sharded.solve(
             lambda: _Job(f, jac, x0, args, method, options, result_type), options["comm"]
@@ -276,7 +284,7 @@ def minimize(*positional: Any, **keywords: Any) -> Result:
     """
     if len(positional) > 1:
         second = positional[1]
-        first_form = callable(second) or second is None or isinstance(second, (bool, str))
+        first_form = callable(second) or second is None or isinstance(second, (bool, str, np.bool_))
     else:
         first_form = "g" in keywords
     return (_gradient_second if first_form else _scipy_order)(*positional, **keywords)

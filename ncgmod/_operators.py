@@ -1,5 +1,6 @@
 """The user's preconditioner, Hessian and beta rule, as the callables that the C loop expects."""
 
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -123,6 +124,15 @@ class Products(NamedTuple):
 
 
 def beta_rule(rule: Callable[[Products], Any]) -> Callable[..., float]:
+    with suppress(ValueError):  # many built-in functions have no signature
+        try:
+            inspect.signature(rule).bind(None)
+        except TypeError:
+            raise TypeError(
+                "a function as 'method' must take one argument and return beta. For one of "
+                "SciPy's custom methods, use scipy.optimize.minimize"
+            ) from None
+
     def beta(*products: Any) -> float:
         try:
             answer = rule(Products(*products))

@@ -58,7 +58,7 @@ _MESSAGES = {
     "with entries of x up to {x_max:.3g}. Check its sign, or add 'bounds' or a penalty.",
     "domain_edge": "The function or its gradient is not finite just downhill of x, where "
     f"f = {{fun:.10g}} and {_NORM}. The minimum may lie on the edge of the domain: give that edge "
-    "as 'bounds', or change variables.",
+    "as 'bounds', a little inside if the slope there is infinite, or change variables.",
     "line_search": f"{_STUCK} The {{line_search}} search found no acceptable step from "
     f"f = {{fun:.10g}}, where {_NORM}, though the gradient seems right. f may have a kink here; "
     "otherwise try another 'line_search', or loosen its constants and limits.",
@@ -80,7 +80,12 @@ def message(summary: Summary, plan: Plan) -> str:
     if not settings["safeguards"]:
         advice = "With 'safeguards' on, the slopes would take over here."
     elif settings["supply"] == "differenced":
-        advice += "give 'jac', since finite differences lose half the digits."
+        advice = (
+            "Finite differences can do no better here: loosen 'gtol', give 'jac', or scale "
+            "the variables to about 1 (or set 'finite_diff_rel_step')."
+        )
+    elif "M" in plan.options:
+        advice = "Loosen 'gtol', or check that 'M' is not singular."
     elif plan.x.real.dtype == np.float32:
         advice += "compute in float64."
     else:

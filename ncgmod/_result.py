@@ -86,7 +86,8 @@ class Result(dict[str, Any]):
         try:
             return self[name]
         except KeyError:
-            raise AttributeError(name) from None
+            hint = ": use method='BFGS' or 'L-BFGS-B' to get it" if name == "hess_inv" else ""
+            raise AttributeError(name + hint) from None
 
     def __setattr__(self, name: str, value: Any) -> None:
         self[name] = value

@@ -9,7 +9,9 @@ from ._convert import numbers
 from ._inverse_hessian import InverseHessian
 from ._minimize import MethodChoice, solve
 from ._plan import merge_options
-from ._settings import method_key
+from ._settings import SCIPY_OPTIONS, method_key
+
+_SYNONYMS = SCIPY_OPTIONS | {"tol": "gtol", "hess_inv0": "M"}
 
 
 class SciPyMethod:
@@ -31,16 +33,17 @@ class SciPyMethod:
         from scipy.sparse.linalg import aslinearoperator
 
         options = merge_options(keywords)
-        defaults = {
-            k: v for k, v in self.defaults.items() if not (k == "gtol" and "tol" in options)
-        }
-        result = OptimizeResult(
-            solve(fun, jac, x0, args, self.method, defaults | options, OptimizeResult)
-        )
+        result = OptimizeResult(solve(fun, jac, x0, args, self, options, OptimizeResult))
         if isinstance(operator := result.get("hess_inv"), InverseHessian):
             result.hess_inv = aslinearoperator(operator)
             result.hess_inv.todense = operator.todense
         return result
+
+    def with_defaults(self, options: dict[str, Any]) -> tuple[MethodChoice, dict[str, Any]]:
+        """The method, and ``options`` completed by the defaults that they give under no name."""
+        given = {_SYNONYMS.get(name, name) for name in options}
+        defaults = {k: v for k, v in self.defaults.items() if _SYNONYMS.get(k, k) not in given}
+        return self.method, defaults | options
 
     def lower(self) -> str:
         """``shgo`` asks this of its method, and gives SciPy's ``_custom`` one the bounds."""

@@ -25,7 +25,7 @@ _SCIPY_ONLY = {
     *("nelder-mead", "powell", "tnc", "cobyla", "cobyqa", "slsqp", "dogleg"),
     *("trust-constr", "trust-ncg", "trust-exact", "trust-krylov"),
 }
-_SCIPY_OPTIONS = {"maxcor": "memory", "maxfun": "maxfev"}
+SCIPY_OPTIONS = {"maxcor": "memory", "maxfun": "maxfev"}
 
 _POSITIVE = Interval(0, ends="()")
 _FRACTION = Interval(0, 1, "()")
@@ -63,7 +63,7 @@ _RESTART_CONSTANTS: dict[str, dict[str, float]] = {
     "royer": {"royer_slope": 0.01, "royer_length": 100, "royer_p": 1, "royer_q": 1},
 }
 _CHOICES = {"line_search", "first_step", "restart", "safeguards", "trial", "norm"}
-OPTION_NAMES = frozenset({*_STOPPING, *_CONSTANTS, *_CHOICES, *_SCIPY_OPTIONS})
+OPTION_NAMES = frozenset({*_STOPPING, *_CONSTANTS, *_CHOICES, *SCIPY_OPTIONS})
 
 
 class Shape(NamedTuple):
@@ -191,7 +191,7 @@ def _supply(shape: Shape, search: str) -> dict[str, Any]:
 
 
 def _resolve(key: str, shape: Shape, /, **options: Any) -> Settings:
-    for theirs, ours in _SCIPY_OPTIONS.items():
+    for theirs, ours in SCIPY_OPTIONS.items():
         if theirs in options:
             if ours in options:
                 raise TypeError(f"give either '{ours}' or SciPy's name for it, '{theirs}'")

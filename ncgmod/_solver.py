@@ -1,5 +1,6 @@
 """`Solver`, and the format in which it is stored."""
 
+import copy
 import zlib
 from typing import Any
 
@@ -52,7 +53,10 @@ class Solver:
     __module__ = "ncg"
 
     def __init__(self, x0: ArrayLike, method: MethodChoice = None, **options: Any) -> None:
-        plan = Plan(_convert.working_copy(x0), method, merge_options(options))
+        options = merge_options(options)
+        if "M" in options and not callable(options["M"]):
+            options["M"] = copy.deepcopy(options["M"])  # the caller may go on to change it
+        plan = Plan(_convert.working_copy(x0), method, options)
         plan.refuse(("hess", "hessp", "comm"), "Solver")
         plan.place_start()
         plan.settle(plan.shape("joint"))
@@ -124,7 +128,9 @@ class Solver:
         return self._run.ask()
 
     def tell(self, fun: Any, jac: ArrayLike) -> None:
-        """Give the value and the gradient at the point last asked for; NaN if there are none.
+        """Give the value and the gradient at the point last asked for.
+
+        Where they cannot be had, give NaN and an array of NaN, and the solver steps back.
 
         >>> import ncg
         >>> solver = ncg.Solver([2.0])

@@ -122,6 +122,12 @@ def test_float32_stays_inside_bounds_that_it_cannot_represent():
     np.testing.assert_allclose(res.x, [2.1, 0.1], rtol=2e-7)
 
 
+@pytest.mark.parametrize("jac", [lambda x: 2e6 * (1e6 * x - 1), None])
+def test_a_variable_smaller_than_gtol_is_not_taken_for_one_at_its_bound(jac):
+    res = solve_inside(lambda x: bowl(1e6 * x), jac, [9e-6], 0, np.inf)
+    assert res.x[0] == pytest.approx(1e-6, rel=1e-4)
+
+
 def test_diagnosis_stays_inside():
     assert solve_inside(bowl, lambda x: 2 * (1 - x), [3, 4], 2, 4.00001).reason == "bad_gradient"
 

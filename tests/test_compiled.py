@@ -84,6 +84,17 @@ def test_the_gradient_is_null_only_if_allowed(value_only):
     assert_same_run(res, ncg.minimize(valley_fg, True, START, "minzigzag"), ("x", "nit"))
 
 
+def test_a_call_that_leaves_the_gradient_unwritten_is_outside_the_domain():
+    def fg(n, x, g, data):
+        if x[0] <= 0:
+            return 0.0  # what Numba returns for a function that raises
+        g[0] = 100 - 1 / x[0] ** 2
+        return 1 / x[0] + 100 * x[0]
+
+    res = ncg.minimize(ncg.compiled(PROTOTYPE(fg)), [0.5], bounds=(0, 9))
+    assert res.fun == pytest.approx(20)
+
+
 def test_wrong_functions_and_uses_are_refused():
     ffi = pytest.importorskip("cffi").FFI()
     LowLevelCallable = pytest.importorskip("scipy").LowLevelCallable

@@ -1,5 +1,7 @@
 """Finite differences, and `check_gradient`."""
 
+import time
+
 import numpy as np
 import pytest
 from support import START, Recorded, assert_same_run, convex, rosen, rosen_fg, rosen_g
@@ -55,6 +57,51 @@ def test_differences_turn_back_at_the_edge_of_the_domain():
     assert abs(res.x[0]) < 1e-5
 
 
+TIMES = np.linspace(0, 1e-5, 40)
+
+
+def decay(p):
+    return np.sum((p[0] * np.exp(-TIMES / p[1]) - 3 * np.exp(-TIMES / 2e-6)) ** 2)
+
+
+def decay_g(p):
+    curve = np.exp(-TIMES / p[1])
+    misfit = 2 * (p[0] * curve - 3 * np.exp(-TIMES / 2e-6))
+    return [misfit @ curve, misfit @ (p[0] * curve * TIMES / p[1] ** 2)]
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize("jac", [None, "3-point"])
+def test_a_tiny_parameter_gets_a_tiny_step(jac):
+    np.testing.assert_allclose(ncg.minimize(decay, jac, [1, 4e-6]).x, [3, 2e-6], rtol=1e-5)
+
+
+def test_a_tiny_start_of_an_ordinary_variable():
+    res = ncg.minimize(lambda x: 5 + np.sum((x - [1, 0]) ** 2), [1e-12, 1e-12])
+    assert res.success
+    np.testing.assert_allclose(res.x, [1, 0], atol=1e-5)
+
+
+def test_the_run_ends_soon_after_differences_can_do_no_more():
+    rng = np.random.default_rng(1)
+    A, b = 100 * rng.normal(size=(200, 30)), 100 * rng.normal(size=200)
+    res = ncg.minimize(lambda x: np.sum((A @ x - b) ** 2), np.zeros(30))
+    np.testing.assert_allclose(res.x, np.linalg.lstsq(A, b, rcond=None)[0], atol=1e-9)
+    assert res.nit < 50
+
+
+def test_maxtime_holds_within_a_gradient():
+    res = ncg.minimize(lambda x: time.sleep(0.002) or x @ x, np.ones(200), maxtime=0.02)
+    assert res.reason == "maxtime"
+    assert res.nfev <= 13
+
+
+def test_stop_iteration_from_f_propagates():
+    values = iter([1.0, 2.0])
+    with pytest.raises(StopIteration):
+        ncg.minimize(lambda x: next(values), np.ones(3))
+
+
 def test_workers_map_over_the_differences():
     batches = []
 
@@ -84,6 +131,23 @@ def test_check_gradient_in_other_types(dtype):
     x = np.array([[1, 2], [3, 4]], dtype) * (1 + 1j if dtype == np.complex128 else 1)
     assert ncg.check_gradient(lambda z: np.sum(abs(z) ** 2), lambda z: 2 * z, x)
     assert not ncg.check_gradient(lambda z: np.sum(abs(z) ** 2), lambda z: 2.2 * z, x)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("f", "g", "x"),
+    [
+        (decay, decay_g, [1, 4e-7]),
+        (lambda x: -np.log(x).sum(), lambda x: -1 / x, [1e-12, 1]),
+        (lambda x: np.sum(x + x**2.5), lambda x: 1 + 2.5 * x**1.5, [0, 1]),
+        (lambda x: float(rosen(x.astype("f4"))), rosen_g, [-1.2, 1.3, 0.4]),
+        (lambda x: 1e12 + x @ x, lambda x: 2 * x, [1, 2]),
+    ],
+    ids=["tiny", "steep", "edge", "hidden float32", "offset"],
+)
+def test_check_gradient_on_awkward_functions(f, g, x):
+    assert ncg.check_gradient(f, g, x)
+    assert ncg.check_gradient(f, lambda x: 1.5 * np.array(g(x)), x).indices.size == len(x)
 
 
 def test_check_gradient_names_the_wrong_entries():

@@ -64,6 +64,25 @@ def test_a_gradient_that_reads_what_f_left_behind(method, wholly, n):
     assert res.njev < 2 * plain.njev
 
 
+def test_a_gradient_that_reads_part_of_what_f_left_behind_gives_no_false_success(method):
+    left = {}
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        A, b = rng.normal(size=(30, 5)), rng.normal(size=30)
+
+        def f(x, A=A, b=b):
+            left["r"] = A @ x - b
+            return np.sum(np.hypot(1, left["r"])) + x @ x
+
+        def g(x, A=A):
+            return A.T @ (left["r"] / np.hypot(1, left["r"])) + 2 * x
+
+        res = ncg.minimize(f, g, np.full(5, 3.0), method)
+        assert res.success
+        assert_truthful(res, f, g)
+        assert_truthful(ncg.minimize(f, g, np.full(5, 3.0), method, maxiter=seed % 9), f, g)
+
+
 def test_a_wall_that_only_the_values_show(method):
     p = convex(30, condition=1e3)
     radius = np.linalg.norm(p.x0 - p.x_min) / 3

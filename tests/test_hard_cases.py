@@ -95,6 +95,16 @@ def test_a_wrong_gradient(method, factors, offset):
     assert res.fun <= f(np.array([3, 4])) * (1 + 1e-10)
 
 
+@pytest.mark.parametrize("option", ["xtol", "ftol"])
+def test_a_wrong_gradient_does_not_pass_for_a_small_step(method, option):
+    assert not ncg.minimize(rosen, lambda x: -rosen_g(x), START, method, **{option: 1e-8}).success
+
+
+def test_masked_values_are_outside_the_domain(method):
+    res = ncg.minimize(lambda x: (100 * x - np.ma.log(x)).sum(), lambda x: 100 - 1 / x, 0.5, method)
+    assert res.x[0] == pytest.approx(0.01)
+
+
 @pytest.mark.parametrize(
     ("f", "g"),
     [

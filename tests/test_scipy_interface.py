@@ -54,6 +54,14 @@ def test_no_two_consecutive_calls_are_at_one_point(method, gtol):
         assert not any(np.array_equal(a, b) for a, b in pairwise(recorded.points))
 
 
+def test_ncgs_own_minimize_takes_a_scipy_method():
+    method = ncg.scipy_method("L-BFGS-B", memory=5, gtol=1)
+    res = ncg.minimize(rosen, rosen_g, START, method, maxcor=2, tol=1e-7)
+    assert_same_run(res, ncg.minimize(rosen, rosen_g, START, "lbfgs", memory=2, gtol=1e-7))
+    with pytest.raises(TypeError, match="custom methods"):
+        ncg.minimize(rosen, rosen_g, START, lambda fun, x0, **options: None)
+
+
 def test_fmin_cg(capsys):
     expected = ncg.minimize(rosen, rosen_g, START, "CG", return_all=True)
     assert ncg.fmin_cg(rosen, START, rosen_g).tolist() == expected.x.tolist()

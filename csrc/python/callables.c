@@ -158,6 +158,7 @@ static int serve_differences(RunObject *self, PyObject *differences) {
     ncg_count_calls(solver, calls);
     if (gradient == Py_None) {
         Py_DECREF(answer);
+        run_check_time(&self->run);
         ncg_withhold_gradient(solver);
         return 0;
     }

@@ -21,6 +21,10 @@ static void serve(run_state *run, compiled_driver *driver, ncg_event event) {
     ncg_solver *solver = run->solver;
     double *gradient = event & NCG_NEED_GRADIENT ? driver->gradient[ncg_trial_slot(solver)] : NULL;
     ncg_write_point(solver, driver->point);
+    if (gradient && run->plan->problem.n > 0) {
+        /* A Numba or ctypes function that raises returns 0 and leaves the gradient unfinished. */
+        gradient[0] = gradient[run->plan->problem.n - 1] = NAN;
+    }
     const double value =
         driver->function((size_t)run->plan->problem.n, driver->point, gradient, driver->data);
     if (event & NCG_NEED_VALUE) {

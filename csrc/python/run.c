@@ -162,10 +162,9 @@ void run_summarise(const run_state *run, double summary[SUMMARY_COLUMNS]) {
 void run_take_solution(run_state *run, void *gradient, const void *current, const void *anchor) {
     const ncg_status *status = ncg_status_of(run->solver);
     const void *held = status->has_gradient && !status->estimated ? current : anchor;
+    history_amend(run);
     if (status->estimated) {
         memcpy(run->x, ncg_anchor(run->solver), run->plan->bytes);
-    } else {
-        history_amend(run);
     }
     if (held) {
         ncg_copy_gradient(run->solver, gradient, held);

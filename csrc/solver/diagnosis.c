@@ -16,11 +16,31 @@ bool ncg_begin_salvage(ncg_solver *solver) {
         return false;
     }
     const double resolution = solver->search.line.resolution + 2 * DBL_EPSILON * lowest->step;
-    if (fabs(probe->step - lowest->step) > resolution || probe->value != lowest->value) {
+    if (fabs(probe->step - lowest->step) > resolution || probe->value != lowest->value ||
+        probe->gradient_came_first) {
         ncg_probe_at(solver, NCG_PHASE_SALVAGE, lowest->step);
     }
     ncg_enter(solver, NCG_PHASE_SALVAGE);
     return true;
+}
+
+/* Near a minimum the bias of forward differences outgrows the gradient. */
+bool ncg_refine_differences(ncg_solver *solver) {
+    ncg_status *status = &solver->status;
+    if (!solver->course.settings.may_refine || status->central) {
+        return false;
+    }
+    status->central = true; /* first, since it sets the cost */
+    status->central = ncg_can_afford_estimate(solver);
+    if (status->central) {
+        solver->strikes = 0;
+        solver->progress_nit = status->nit;
+        solver->best_gnorm = INFINITY;
+        ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
+        solver->probe.value = status->value;
+        solver->probe.has_value = !status->estimated;
+    }
+    return status->central;
 }
 
 static int start_again(ncg_solver *solver) {
@@ -30,20 +50,7 @@ static int start_again(ncg_solver *solver) {
         solver->last_step = 0;
         course->lbfgs.has_b = false;
     }
-    /* Near a minimum the bias of forward differences outgrows the gradient. */
-    if (course->settings.may_refine && !solver->status.central) {
-        solver->status.central = true;
-        if (!ncg_can_afford_estimate(solver)) {
-            solver->status.central = false;
-            return ncg_enter(solver, NCG_PHASE_AIM);
-        }
-        solver->strikes = 0;
-        ncg_probe_at(solver, NCG_PHASE_VERIFY, 0);
-        solver->probe.value = solver->status.value;
-        solver->probe.has_value = true;
-        return NCG_MOVED_ON;
-    }
-    return ncg_enter(solver, NCG_PHASE_AIM);
+    return ncg_refine_differences(solver) ? NCG_MOVED_ON : ncg_enter(solver, NCG_PHASE_AIM);
 }
 
 int ncg_search_failed(ncg_solver *solver) {
@@ -111,7 +118,9 @@ static int blame_the_function(ncg_solver *solver, ncg_reason reason) {
     if (search->bracketed && isinf(search->high.change)) {
         return ncg_end(solver, NCG_END_DOMAIN_EDGE);
     }
-    const bool noisier = 4 * diagnosis->noise > ncg_noise(solver);
+    /* Slopes can take over from noisy values, unless they are differences of them. */
+    const bool noisier = 4 * diagnosis->noise > ncg_noise(solver) &&
+                         solver->course.settings.supply != NCG_DIFFERENCED;
     if (noisier && solver->course.settings.safeguards && !ncg_has_stalled(solver) &&
         diagnosis->noise_raises++ < MOST_NOISE_RAISES) {
         solver->noise_floor = 16 * diagnosis->noise;

@@ -64,8 +64,11 @@ double ncg_value_error(const ncg_solver *solver) {
 static double ratio_on_trust(const ncg_solver *solver, const ncg_sample *sample) {
     const ncg_line *line = &solver->search.line;
     const double slope = sample->slope / -line->slope;
-    const double ratio =
-        solver->estimate.parabola ? ncg_ratio_by_slopes(&solver->search, sample) : 0;
+    /* A last step is evaluated afresh in any case, and then the line minimum is the better place.
+     */
+    const double ratio = solver->estimate.parabola || ncg_probe_converges(solver)
+                             ? ncg_ratio_by_slopes(&solver->search, sample)
+                             : 0;
     if (ratio > 0 || !line->may_estimate || sample->step > line->first_bound) {
         return ratio;
     }

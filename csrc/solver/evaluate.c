@@ -115,8 +115,9 @@ bool ncg_point_has_gradient(const ncg_solver *solver) {
 }
 
 void ncg_withhold_gradient(ncg_solver *solver) {
+    const ncg_reason interruption = ncg_interruption_reason(solver);
     solver->pending = 0;
-    ncg_end(solver, NCG_END_MAXFEV);
+    ncg_end(solver, interruption ? interruption : NCG_END_MAXFEV);
 }
 
 double ncg_point_value(const ncg_solver *solver) {
@@ -140,6 +141,7 @@ void ncg_absorb(ncg_solver *solver) {
         return;
     }
     solver->probe.has_gradient = true;
+    solver->probe.gradient_came_first = !solver->probe.has_value;
     solver->status.njev++;
     if (course->space.fault == NCG_ABORT) {
         /* There may be no gradient to measure, but the other ranks wait in this reduction. */

@@ -129,10 +129,23 @@ static int begin_product(ncg_solver *solver) {
     return ncg_probe_at(solver, NCG_PHASE_PRODUCT, step < DBL_MAX ? step : DBL_MAX);
 }
 
+/* The last step was not much longer than that of a forward difference, or gained nothing. */
+static bool is_creeping(const ncg_solver *solver) {
+    const ncg_status *status = &solver->status;
+    return status->nit > 0 &&
+           (solver->last_move <= 100 * sqrt(ncg_epsilon(solver)) * status->x_max ||
+            solver->last_decrease <= solver->relative_noise || isinf(solver->last_move) ||
+            ncg_has_stalled(solver));
+}
+
 int ncg_phase_aim(ncg_solver *solver) {
     const ncg_reason reason = ncg_reason_to_stop(solver);
     if (reason) {
         return ncg_end(solver, reason);
+    }
+    if (solver->course.settings.may_refine && is_creeping(solver) &&
+        ncg_refine_differences(solver)) {
+        return NCG_MOVED_ON;
     }
     const bool hopeless = solver->strikes >= NCG_MOST_STRIKES || ncg_has_stalled(solver);
     if (hopeless) {
@@ -160,6 +173,10 @@ int ncg_phase_product(ncg_solver *solver) {
     return ncg_enter(solver, NCG_PHASE_AIM);
 }
 
+bool ncg_probe_converges(const ncg_solver *solver) {
+    return solver->course.totals[NCG_G_MAX] <= ncg_tolerance(solver) * solver->course.unit;
+}
+
 void ncg_add_slope(ncg_solver *solver, ncg_sample *sample) {
     const ncg_course *course = &solver->course;
     const double *totals = course->totals;
@@ -173,7 +190,7 @@ void ncg_add_slope(ncg_solver *solver, ncg_sample *sample) {
         sample->next_descent = totals[NCG_GG] > 0 ? beta * totals[NCG_GD] / totals[NCG_GG] - 1 : -1;
     }
     /* A trial that ends the run is better than any estimate, and one of a new scale safer. */
-    if (totals[NCG_G_MAX] <= ncg_tolerance(solver) * course->unit ||
+    if ((ncg_probe_converges(solver) && !solver->probe.gradient_came_first) ||
         !ncg_is_in_range(solver, totals[NCG_G_MAX])) {
         solver->search.line.may_estimate = false;
     }

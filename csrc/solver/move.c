@@ -32,11 +32,7 @@ static bool has_common_norm(const ncg_settings *settings) {
 /* Call while the totals are still those of ncg_measure. */
 static ncg_norms_args norms_of(const ncg_course *course, const void *g) {
     const double g_max = course->totals[NCG_G_MAX];
-    return (ncg_norms_args){course->x,
-                            g,
-                            course->box,
-                            course->unit,
-                            course->settings.norm,
+    return (ncg_norms_args){course->x, g, course->box, course->settings.norm,
                             g_max > 0 && isfinite(g_max) ? g_max : 1};
 }
 
@@ -168,7 +164,11 @@ int ncg_phase_verify(ncg_solver *solver) {
         status->has_gradient = true;
         return ncg_end(solver, NCG_END_NOT_FINITE);
     }
+    const double expected_gnorm = status->gnorm;
     adopt_probe_at_x(solver);
+    if (status->gnorm > 4 * expected_gnorm) {
+        ncg_distrust_estimates(solver);
+    }
     if (starting) {
         solver->course.heading.restarted = false;
         set_limits(solver);
@@ -317,22 +317,28 @@ int ncg_arrive(ncg_solver *solver, double ratio, bool restart) {
         rescale(solver);
         restart = true;
     }
-    const bool estimated = ratio != 1 || !solver->probe.has_value;
+    const bool estimated = ratio != 1 || solver->probe.gradient_came_first;
     const double real_value = status->estimated ? status->anchor_value : status->value;
     anchoring anchor = KEEP_ANCHOR;
-    if (estimated && solver->probe.value <= real_value) {
+    if (estimated && !solver->probe.gradient_came_first && solver->probe.value <= real_value) {
         anchor = ANCHOR_AT_PROBE;
     } else if (estimated && !status->estimated) {
         anchor = ANCHOR_AT_X;
     }
     const double value = solver->anchor ? ncg_estimate_value(solver, ratio) : solver->probe.value;
     move(solver, ratio, restart, anchor);
-    solver->last_decrease =
-        fabs(status->value - value) / fmax(fmax(fabs(status->value), fabs(value)), 1);
+    const double decrease = fabs(status->value - value);
+    solver->last_decrease = decrease / fmax(fmax(fabs(status->value), fabs(value)), 1);
+    /* A step that is small because the search was in trouble says nothing of convergence. */
+    if (solver->salvaged || value > status->value ||
+        (solver->search.trials > 2 && decrease <= ncg_noise(solver))) {
+        solver->last_decrease = solver->last_move = INFINITY;
+    }
     status->value = value;
     status->estimated = estimated;
     status->anchor_renewed = anchor != KEEP_ANCHOR;
     status->anchor_value = anchor == ANCHOR_AT_PROBE ? solver->probe.value : real_value;
-    return estimated && course->settings.measures_values ? ncg_probe_at(solver, NCG_PHASE_VALUE, 0)
-                                                         : ncg_enter(solver, NCG_PHASE_ARRIVED);
+    return (ratio != 1 || !solver->probe.has_value) && course->settings.measures_values
+               ? ncg_probe_at(solver, NCG_PHASE_VALUE, 0)
+               : ncg_enter(solver, NCG_PHASE_ARRIVED);
 }

@@ -31,6 +31,7 @@ typedef struct {
     bool has_value, has_gradient;
     bool measured; /* its products are in the totals */
     bool preconditioned;
+    bool gradient_came_first; /* so it is wrong if g reads what the last call of f left behind */
 } ncg_probe;
 
 typedef struct {
@@ -124,6 +125,7 @@ double ncg_value_error(const ncg_solver *solver);
 void ncg_distrust_estimates(ncg_solver *solver);
 
 /* line.c */
+bool ncg_probe_converges(const ncg_solver *solver);
 void ncg_add_slope(ncg_solver *solver, ncg_sample *sample);
 double ncg_first_trial(const ncg_solver *solver);
 int ncg_phase_aim(ncg_solver *solver);
@@ -148,6 +150,7 @@ double ncg_ceiling(const ncg_solver *solver);
 bool ncg_has_stalled(const ncg_solver *solver);
 
 /* diagnosis.c */
+bool ncg_refine_differences(ncg_solver *solver);
 int ncg_search_failed(ncg_solver *solver);
 bool ncg_begin_salvage(ncg_solver *solver);
 int ncg_phase_salvage(ncg_solver *solver);

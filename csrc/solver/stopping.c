@@ -50,11 +50,14 @@ ncg_reason ncg_reason_to_stop(const ncg_solver *solver) {
 }
 
 /* Slopes can keep a search going for ever once they are noise too. Waiting as long again as it
- * took to make the last progress is fair to slow problems, and at most doubles the work. */
+ * took to make the last progress is fair to slow problems, and at most doubles the work.
+ * Differences see little that the values do not, so they get no such wait. */
 bool ncg_has_stalled(const ncg_solver *solver) {
-    enum { PATIENCE = 100 };
-    return solver->course.settings.safeguards &&
-           solver->status.nit - solver->progress_nit > solver->progress_nit + PATIENCE;
+    const ncg_settings *settings = &solver->course.settings;
+    const int64_t patience = settings->supply == NCG_DIFFERENCED
+                                 ? 8 + solver->progress_nit / 16
+                                 : solver->progress_nit + (solver->single ? 30 : 100);
+    return settings->safeguards && solver->status.nit - solver->progress_nit > patience;
 }
 
 static void note_progress(ncg_solver *solver) {

@@ -84,12 +84,11 @@ typedef struct {
     double t;
 } ncg_blend_args;
 
-/* The norms of x and of the projected gradient; `unit` is the factor that g has been scaled by.
- * `power` sums |g_i / scale|^p. */
+/* The norms of x and of the projected gradient. `power` sums |g_i / scale|^p. */
 typedef struct {
     const void *x, *g;
     ncg_box box;
-    double unit, p, scale;
+    double p, scale;
 } ncg_norms_args;
 
 /* d = -theta h + beta d + gamma third, kept feasible and measured. Without h it is diagonal * g.

@@ -12,11 +12,10 @@ INLINE truth is_held(pack x, pack g, ncg_box box, int64_t i, bool single) {
            ((x >= load(box.upper, i, single)) & (g <= 0));
 }
 
-/* P(x - g) - x, up to sign, without the rounding of x - g. */
-INLINE pack projected(pack x, pack g, ncg_box box, double unit, int64_t i, bool single) {
-    pack below = unit * (x - load(box.lower, i, single));
-    pack above = unit * (x - load(box.upper, i, single));
-    return larger(smaller(g, below), above);
+/* The projection on the directions that stay in the box. Unlike P(x - g) - x, which it bounds, it
+ * does not vanish merely because x is small or the box is narrow. */
+INLINE pack projected(pack x, pack g, ncg_box box, int64_t i, bool single) {
+    return choose(is_held(x, g, box, i, single), splat(0), g);
 }
 
 /* Between 1 / value and 9/8 of it, by mirroring the exponent: a division would cost as much as
@@ -168,7 +167,7 @@ INLINE void norms(const void *args, int64_t begin, int64_t end, double *totals, 
     EACH_PACK (begin, end) {
         pack x = load(a.x, i, single), g = load(a.g, i, single);
         if (a.box.lower) {
-            g = projected(x, g, a.box, a.unit, i, single);
+            g = projected(x, g, a.box, i, single);
         }
         squared[k] += g * g;
         g_max = larger(g_max, magnitude(g));
@@ -184,7 +183,7 @@ INLINE void power(const void *args, int64_t begin, int64_t end, double *totals, 
     EACH_PACK (begin, end) {
         pack g = load(a.g, i, single);
         if (a.box.lower) {
-            g = projected(load(a.x, i, single), g, a.box, a.unit, i, single);
+            g = projected(load(a.x, i, single), g, a.box, i, single);
         }
         max_lanes(totals + NCG_G_MIN_INVERSE, 1 / magnitude(g));
         for (int index = 0; index < NCG_WIDTH; index++) {
