@@ -89,7 +89,7 @@ def message(summary: Summary, plan: Plan) -> str:
     elif plan.x.real.dtype == np.float32:
         advice += "compute in float64."
     else:
-        advice += "use the relative tolerance 'grtol'."
+        advice += "use 'grtol', or scale the variables alike."
     return template.format_map(settings | summary._asdict() | {"precision_advice": advice})
 
 
