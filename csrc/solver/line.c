@@ -233,8 +233,9 @@ int ncg_phase_search(ncg_solver *solver) {
         sample = bare;
         ncg_add_slope(solver, &sample);
         verdict = ncg_search_judge(search, &sample, &solver->course.settings);
-        /* When the slopes are noise too, no window holds, but a trial that converges will do. */
-        if (sample.flat && solver->course.settings.norm == INFINITY &&
+        /* When the slopes are noise too, no window holds, but a trial that converges will do.
+         * The published searches keep to their own conditions. */
+        if (sample.flat && solver->anchor && solver->course.settings.norm == INFINITY &&
             ncg_probe_converges(solver)) {
             verdict = NCG_ACCEPT;
         }
