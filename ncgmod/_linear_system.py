@@ -147,7 +147,10 @@ def _preconditioner(M: Any, A: Any, b: NDArray[Any]) -> Operator:
 
 def prepare(A: Any, b: Any, x0: Any, M: Any, *, sharded: bool = False) -> System:
     """The system as C reads it. ``x0="Mb"`` leaves b in x, for `precondition_guess`."""
-    A, b = _matrix_or_function(A, "A"), _vector(b, "b")
+    A = _matrix_or_function(A, "A")
+    if len(getattr(A, "shape", ())) > 2:
+        raise ValueError(f"'A' must have shape (n, n), not {A.shape}: expected 2-D, not a batch")
+    b = _vector(b, "b")
     if sharded and not _is_function(A):
         raise TypeError(
             "with 'comm', 'A' must be a LinearOperator or a callable that maps this rank's shard "

@@ -154,6 +154,6 @@ def scaling() -> None:
     own_seconds(ours("CG"), bowl(N), 2)
     for n in (10**6, 10**7, 10**8):
         problem = bowl(n)
-        seconds = min(own_seconds(ours("CG"), problem, 30) for _ in range(1 if n == 10**8 else 3))
+        seconds = min(own_seconds(ours("CG"), problem, 30) for _ in range(3))
         passes, vectors = seconds / streaming_pass(n), peak_vectors(ours("CG"), problem, 12)
         print_row(f"{n:,}", f"{seconds / n * 1e9:.1f}", f"{passes:.1f}", f"{vectors:.2f}")

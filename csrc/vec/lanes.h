@@ -184,7 +184,8 @@ INLINE void max_lanes(double *total, pack lanes) {
     }
 }
 
-/* Makes the ncg_kernel functions name_64 and name_32 from name(args, begin, end, totals, single). */
+/* Makes the ncg_kernel functions name_64 and name_32 from name(args, begin, end, totals, single).
+ */
 #define BOTH_PRECISIONS(name)                                                                      \
     static TARGETED void name##_64(const void *args, int64_t begin, int64_t end, double *totals) { \
         name(args, begin, end, totals, false);                                                     \

@@ -31,8 +31,8 @@ typedef struct {
     ncg_kernel *const *wide;
     ncg_kernel *const *scalar;
     int threads;
-    bool backwards; /* sweeps alternate, so that each starts on what the last left in cache */
-    double *partials;        /* ncg_partials_length(n, count) doubles, for the largest count */
+    bool backwards;   /* sweeps alternate, so that each starts on what the last left in cache */
+    double *partials; /* ncg_partials_length(n, count) doubles, for the largest count */
     ncg_reduce_hook *reduce; /* NULL in a serial run */
     void *context;
     int fault;        /* this rank's wish to stop; the largest wins */

@@ -3,7 +3,9 @@
 pytest -p linear.divert_cg --pyargs scipy.sparse.linalg._isolve.tests.test_iterative
 """
 
+import numpy as np
 import pytest
+from scipy._lib import _array_api
 from scipy.sparse.linalg import _isolve
 
 import ncg
@@ -20,7 +22,17 @@ def cg(*args, **kwargs):
 
 
 def pytest_configure(config):
+    # From 1.18 the tests look each solver up in SciPy's table of array back ends.
+    capabilities = getattr(_array_api, "xp_capabilities_table", {})
+    if _isolve.cg in capabilities:
+        capabilities[cg] = capabilities[_isolve.cg]
     _isolve.cg = cg  # before the tests import it
+
+
+@pytest.fixture
+def xp():
+    """The array namespace, which SciPy's own conftest would supply."""
+    return _array_api.array_namespace(np.empty(0))
 
 
 def solver_of(item):
@@ -29,11 +41,11 @@ def solver_of(item):
 
 
 def pytest_collection_modifyitems(items):
-    # test_precond_inverse loops over the solvers itself.
+    # Before 1.18, test_precond_inverse loops over the solvers itself.
     items[:] = [
         item
         for item in items
-        if (solver_of(item) is cg or item.originalname == "test_precond_inverse")
+        if solver_of(item) in ((cg, None) if item.originalname == "test_precond_inverse" else (cg,))
         and item.originalname not in EXCLUDED
     ]
 
