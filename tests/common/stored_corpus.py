@@ -7,6 +7,7 @@ path. Never regenerate an older file.
 import functools
 import lzma
 import pickle
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,29 @@ def huge(x):
     return 1e200 * rosen(x), 1e200 * rosen_g(x)
 
 
+def cosines(x):
+    return np.cos(x).sum(), -np.sin(x)
+
+
+def plateau(x):
+    decay = np.exp(-x[1] * np.arange(1, 4))
+    misfit = x[0] * (1 - decay) - [1, 1.5, 1.75]
+    slopes = [misfit @ (1 - decay), misfit @ (x[0] * np.arange(1, 4) * decay)]
+    return misfit @ misfit, 2 * np.array(slopes)
+
+
+def chance(x):
+    return zlib.crc32(x.tobytes()) / 2**31 - 1
+
+
+def noisy(x):
+    return 5 + rosen(x) + 1e-6 * chance(x), rosen_g(x) + 1e-3 * np.array([chance(-x), chance(x)])
+
+
+def badly_rounded(x):
+    return 1 + rosen(x), rosen_g(x) + np.array([1e-8 * chance(x), 0])
+
+
 ZEROS = np.zeros(3)
 RUNS = {
     "lbfgs": (rosen_fg, ZEROS, {"memory": 2, "history": "x", "callback": watch, "maxtime": 600}),
@@ -62,6 +86,12 @@ RUNS = {
     "wall": (walled, START, {"memory": 2}),
     "salvage": (walled, START, {"method": "prp+"}),
     "kink": (kinked, START, {"method": "prp+"}),
+    "maximum": (cosines, np.zeros(2), {}),
+    "large maximum": (cosines, np.zeros(70), {"memory": 3}),
+    "plateau": (plateau, [1, 900.0], {}),
+    "noise": (noisy, START, {}),
+    "rounding": (badly_rounded, START, {"gtol": 1e-12}),
+    "learned": (rosen_fg, ZEROS, {"method": "hz", "M": "learned"}),
 }
 
 
@@ -97,6 +127,7 @@ def solvers(name):
 
 def objects():
     import scipy.optimize
+    import scipy.sparse
 
     seen = []
     ncg.minimize(rosen_fg, True, START, lambda p: seen.append(p) or 0.0, maxiter=2)
@@ -105,6 +136,9 @@ def objects():
     return {
         "Result": ncg.minimize(rosen_fg, True, START, "L-BFGS-B", maxcor=2, history="x"),
         "dense Result": ncg.minimize(rosen_fg, True, START, "BFGS"),
+        "fit": ncg.minimize(lambda p: (p["a"] - 1) ** 2, {"a": 0.0}, covariance="chi2"),
+        "measured Result": ncg.minimize(rosen_fg, True, START, bounds=(None, 2)),
+        "factor": ncg.ichol(scipy.sparse.diags_array([1.0, 4.0]).tocsr()),
         "batch": ncg.minimize_batch(
             lambda X, rows: ((X**2).sum(1), 2 * X), np.eye(2), history=True
         ),
@@ -128,5 +162,6 @@ def write():
         "objects": {name: pickle.dumps(thing) for name, thing in objects().items()},
         "solvers": [entry for name in RUNS for entry in solvers(name)],
     }
-    with lzma.open(FOLDER / f"release_{ncg.__version__}.pickle.xz", "xb") as file:
+    version = ncg.Solver(START).__getstate__()["format"]
+    with lzma.open(FOLDER / f"release_{ncg.__version__}_solver_{version}.pickle.xz", "xb") as file:
         pickle.dump(corpus, file)
