@@ -4,22 +4,26 @@ Start with `minimize` for a smooth function, or `solve` for a symmetric linear s
 runs several methods side by side, and `problems` has functions to try them on.
 """
 
-from . import problems
+from . import (
+    _stored,  # noqa: F401
+    problems,
+)
 from ._common import signatures as _signatures
-from ._common import stored as _stored  # noqa: F401
+from ._common.compiled import compiled
+from ._common.last import last_result
 from ._common.result import Reason, Result
+from ._entry.compare import compare
+from ._entry.fmin import fmin_bfgs, fmin_cg, fmin_l_bfgs_b, fmin_ncg
+from ._entry.minimize import minimize
+from ._entry.scipy_calls import scipy_method
 from ._fit.hessian import hessian
 from ._linear.calls import cg, conjugate_directions, solve
 from ._linear.cholesky import ichol
 from ._minimize.batch import minimize_batch
-from ._minimize.calls import last_result, minimize
-from ._minimize.compiled import compiled
-from ._minimize.fmin import fmin_bfgs, fmin_cg, fmin_l_bfgs_b, fmin_ncg
-from ._minimize.scipy_calls import scipy_method
 from ._minimize.solver import Solver
 from ._minimize.tables import line_searches, methods
+from ._show import views as _views
 from ._study.check_gradient import check_gradient
-from ._study.compare import compare
 
 __version__ = "0.1.0"
 __all__ = [
@@ -47,5 +51,6 @@ __all__ = [
     "solve",
 ]
 
+Result._views = _views
 _signatures.show_plainly(globals()[name] for name in __all__)
 _signatures.show_plainly(getattr(problems, name) for name in problems.__all__)

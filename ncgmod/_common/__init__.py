@@ -1,1 +1,1 @@
-"""What both halves use: checks, conversion, the result, the machine and MPI."""
+"""What every solver uses: checks, conversion, bounds, the result, the machine and MPI."""

@@ -4,12 +4,8 @@ import enum
 import functools
 import sys
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
-import numpy as np
-
-from .._show import plot_history, text
-from .._show import plot_path as _plot_path
 from .formats import Format
 from .lazy import LazyDict
 
@@ -75,6 +71,20 @@ def _joined_with(optimize_result: type) -> type:
     return type("Result", (Result, optimize_result), {"__module__": "ncg", "__new__": new})
 
 
+class _Views(Protocol):
+    """How a result is shown. The module _show/views.py is one."""
+
+    def as_text(self, result: dict[str, Any]) -> str: ...
+
+    def as_html(self, result: dict[str, Any]) -> str: ...
+
+    @property
+    def plot(self) -> Callable[..., "Axes"]: ...
+
+    @property
+    def plot_path(self) -> Callable[..., "Axes"]: ...
+
+
 class Result(LazyDict):
     """The outcome of a solve: a ``dict`` whose keys are also attributes.
 
@@ -108,6 +118,7 @@ class Result(LazyDict):
 
     __module__ = "ncg"
     __slots__ = ("__weakref__", "_label")  # see `labelled`
+    _views: ClassVar[_Views]  # set by ncg/__init__.py
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -143,10 +154,10 @@ class Result(LazyDict):
             labelled(self, state["label"])
 
     def __repr__(self) -> str:
-        return text.as_text(self)
+        return self._views.as_text(self)
 
     def _repr_html_(self) -> str:
-        return text.as_html(self)
+        return self._views.as_html(self)
 
     def plot(
         self,
@@ -172,11 +183,7 @@ class Result(LazyDict):
         >>> ax.get_ylabel()
         'gradient norm'
         """
-        if np.ndim(self.get("success", True)) == 0:
-            return plot_history.plot_history(self, field, against, f_min, ax, style)
-        if field is not None or f_min is not None:
-            raise ValueError("'field' and 'f_min' apply to one problem of a batch: res.history[i]")
-        return plot_history.plot_batch(self, against, ax, style)
+        return self._views.plot(self, field, against, f_min, ax, style)
 
     def plot_path(
         self,
@@ -200,7 +207,7 @@ class Result(LazyDict):
         >>> res.plot_path(p.f).get_xlabel()
         'x[0]'
         """
-        return _plot_path.plot_path(self, f, coordinates, resolution, ax, style)
+        return self._views.plot_path(self, f, coordinates, resolution, ax, style)
 
 
 def labelled(result: Result, label: str) -> Result:

@@ -18,6 +18,23 @@ def signature_of(function: Callable[..., Any]) -> inspect.Signature:
     return inspect.signature(function)
 
 
+def wants_result(callback: Callable[..., Any]) -> bool:
+    try:
+        return set(signature_of(callback).parameters) == {"intermediate_result"}
+    except (TypeError, ValueError):  # many built-in functions have no signature
+        return False
+
+
+def takes_arguments(callee: Callable[..., Any], count: int) -> bool:
+    try:
+        signature_of(callee).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # many built-in functions have no signature
+        pass
+    return True
+
+
 def without_annotations(function: Callable[..., Any]) -> inspect.Signature:
     """The names and the defaults alone."""
     parameters = signature_of(function).parameters.values()

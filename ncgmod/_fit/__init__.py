@@ -1,1 +1,1 @@
-"""What fits add to `minimize`: named variables, automatic gradients and error bars."""
+"""Names, autodiff and error bars: what goes around a solver, whichever it is."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._common import convert
 from .._common.convert import Array
+from .._common.layout import Layout
 from .._common.optional import require
-from .layout import Layout
 
 LIBRARIES = ("jax", "torch", "autograd")
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._common import convert
 from .._common.convert import Array
+from .._common.last import aside
+from .._common.layout import flatten
+from .._common.options import checked
 from .._common.result import Result
-from .._minimize.job import aside
-from .._minimize.options import checked
 from .gauges import Gauge
 from .hessian import flat_box, gauge_for
 from .inverse import Inverse, invert
-from .layout import flatten
 from .problem import Problem
 from .sampler import NotFinite, OutOfBudget, Sampler, has_gradient
 

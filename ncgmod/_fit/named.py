@@ -12,9 +12,9 @@ import numpy as np
 from .._common import convert
 from .._common.checks import function
 from .._common.convert import Array
-from .._minimize.plan import Plan, wants_result
-from .layout import Layout, flatten, is_tree
-from .named_bounds import flat_bounds
+from .._common.layout import Layout, is_tree
+from .._common.named_bounds import flat_bounds
+from .._common.signatures import wants_result
 
 
 class Named:
@@ -145,28 +145,3 @@ def name_fields(result: dict[str, Any], layout: Layout) -> None:
         result["history"]["x"] = layout.unpack(result["history"]["x"])
     if "allvecs" in result:
         result["allvecs"] = [layout.unpack(x) for x in result["allvecs"]]
-
-
-def stored_names(plan: Plan, options: dict[str, Any]) -> dict[str, Any]:
-    """What a stored `Solver` keeps of its names. No class of ours goes into it."""
-    if plan.layout is None:
-        return {"tree": None}
-    if "callback" in options:
-        options = options | {"callback": options["callback"].__self__.function}
-    return {"tree": plan.layout.unpack(plan.x), "options": options}
-
-
-def outline(tree: Any) -> list[tuple[str, tuple[int, ...]]]:
-    """The names and shapes in a stored tree, for a checksum."""
-    leaves = [] if tree is None else flatten(tree, literal=True)[0].leaves
-    return [(leaf.name, leaf.like.shape) for leaf in leaves]
-
-
-def restored_layout(tree: Any, options: dict[str, Any]) -> Layout | None:
-    """From a stored tree. The callback in ``options`` gets its stand-in back."""
-    if tree is None:
-        return None
-    layout = flatten(tree, literal=True)[0]
-    if "callback" in options:
-        options["callback"] = flat_callback(options["callback"], layout)
-    return layout

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 from .._common import convert
 from .._common.checks import extra_arguments, function
+from .._common.compiled import Compiled
 from .._common.convert import Array
-from .._minimize.compiled import Compiled
+from .._common.layout import Layout, flatten, is_tree
 from . import named
 from .autodiff import Shaped, library_named, refuse_pairs
-from .layout import Layout, flatten, is_tree
 
 
 class Problem(NamedTuple):

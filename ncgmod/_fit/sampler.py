@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._common import convert
+from .._common.compiled import Compiled
 from .._common.convert import Array
-from .._minimize.compiled import Compiled
-from .._minimize.operators import Hessian
+from .._common.operators import Hessian
 from .problem import Problem
 
 _EPSILON_32 = float(np.finfo(np.float32).eps)

@@ -10,8 +10,8 @@ import torch
 
 from .._common import convert
 from .._common.convert import Array
+from .._common.layout import Layout
 from .autodiff import Derivatives, NoSecondDerivative, refuse_value
-from .layout import Layout
 
 _NOT_CONNECTED = (
     "PyTorch cannot differentiate the objective: its value is not computed by torch from the "

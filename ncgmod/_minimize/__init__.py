@@ -1,1 +1,1 @@
-"""Minimisation: the calls, their options, `Solver`, batches and compiled objectives."""
+"""Minimisation of a plain problem: its options, one run, `Solver` and batches."""

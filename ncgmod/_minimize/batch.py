@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._common import convert
 from .._common.checks import extra_arguments, function
+from .._common.compiled import Compiled
 from .._common.convert import Array
 from .._common.result import Result, labelled
 from . import report
-from .calls import MethodChoice
-from .compiled import Compiled
 from .messages import SUCCESS, message
-from .options import merge_options
+from .options import MethodChoice, merge_options
 from .plan import Plan
 from .tables import REASON_NAMES, SUMMARY_COLUMNS
 

@@ -10,9 +10,6 @@ import numpy as np
 from .._common import convert
 from .._common.convert import Array
 from .._common.workers import checked_workers, worker_map
-from .tables import CHOICES
-
-SCHEMES = tuple(name for name in CHOICES["scheme"] if name != "auto")
 
 
 def _call(f: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._common.checks import choice
+from .._common.options import SCHEMES
 from .._common.result import Result
-from .operators import takes_arguments
+from .._common.signatures import takes_arguments, wants_result
 from .options import OPTIONS, OUR_NAMES
-from .plan import wants_result
 from .settings import SCIPY_ONLY
 
 _TRUST = "gtol maxiter disp return_all workers"
@@ -36,7 +36,6 @@ HONOURED = {
 }
 _SCIPY_OPTIONS = frozenset().union(*HONOURED.values())
 _PARAMETERS = ("hess", "hessp", "bounds", "constraints", "tol", "callback")
-_SCHEMES = ("2-point", "3-point", "cs")
 
 
 def _has_constraints(options: dict[str, Any]) -> bool:
@@ -134,7 +133,7 @@ def hand_over(
         method, {k: v for k, v in options.items() if k not in parameters}, keywords
     )
     if isinstance(jac, str):
-        jac = choice("jac", jac, _SCHEMES, also="a callable, True, None or, for SciPy's methods, ")
+        jac = choice("jac", jac, SCHEMES, also="a callable, True, None or, for SciPy's methods, ")
     if np.iscomplexobj(x0):
         raise ValueError(f"ncg hands {what} to scipy.optimize.minimize, whose 'x0' must be real")
     if "callback" in parameters and wants_result(parameters["callback"]):

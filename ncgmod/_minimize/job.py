@@ -1,69 +1,21 @@
-"""One call of `minimize`, from its checked arguments to its result, and `last_result`."""
+"""One call of `minimize`, from its checked arguments to its result."""
 
-import threading
-import weakref
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any
 
 from .. import _core
-from .._common import convert, mpi
+from .._common import convert, last, mpi
 from .._common.checks import choice, extra_arguments, function
+from .._common.compiled import Compiled
+from .._common.layout import Layout
+from .._common.options import SCHEMES
 from .._common.result import Result
 from .._fit.autodiff import LIBRARIES
-from .._fit.layout import Layout
 from .._show.progress import ProgressBar
-from .compiled import Compiled
-from .differences import SCHEMES, Differences
+from .differences import Differences
 from .plan import Plan
 from .report import result_of, summary_of
 from .settings import Shape
-
-
-def _nothing() -> None:
-    return None
-
-
-class _Last(threading.local):
-    result: Callable[[], Result | None] = staticmethod(_nothing)
-
-
-_last = _Last()
-
-
-def last_result() -> Result | None:
-    """What this thread's last `minimize` had reached when an exception or Ctrl-C ended it.
-
-    None if it had not yet evaluated its start. After a run that returned, this is its result, for
-    as long as the caller keeps that.
-
-    >>> import ncg
-    >>> def impatient(x):
-    ...     raise KeyboardInterrupt
-    >>> p = ncg.problems.rosenbrock()
-    >>> try:
-    ...     ncg.minimize(p.f, p.g, p.x0, callback=impatient)
-    ... except KeyboardInterrupt:
-    ...     print(ncg.last_result().nit)
-    1
-    """
-    return _last.result()
-
-
-def forget_last_result() -> None:
-    _last.result = _nothing
-
-
-@contextmanager
-def aside(finished: Result | None = None) -> Iterator[None]:
-    """Hides the jobs inside from `last_result`. If they raise, a ``finished`` run is kept."""
-    kept = _last.result
-    try:
-        yield
-    except BaseException:
-        _last.result = kept if finished is None else lambda: finished
-        raise
-    _last.result = kept
 
 
 def _shares_cache(f: Any, jac: Any) -> bool:
@@ -126,11 +78,12 @@ class Job:
             else:
                 run.solve(self.f, self.g, self.args)
         except BaseException:
-            _keep_interrupted(result_of(run, plan))
+            reached = result_of(run, plan)
+            last.keep_interrupted(reached if reached.njev and reached.fun == reached.fun else None)
             raise
         result = result_of(run, plan)
         self.finished = run
-        _last.result = weakref.ref(result)
+        last.note_returned(result)
         return result
 
     def run(self, bar: ProgressBar | None, comm: Any = None) -> Result:
@@ -156,7 +109,3 @@ def _is_true(jac: Any) -> bool:
     if getattr(jac, "ndim", 0) or jac not in (True, False):
         raise TypeError(f"'jac' must be a callable, True, None or one of {SCHEMES}, not {jac!r}")
     return bool(jac)
-
-
-def _keep_interrupted(result: Result) -> None:
-    _last.result = lambda: result if result.njev and result.fun == result.fun else None

@@ -4,11 +4,14 @@ import enum
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from .._common import checks, machine
 from .._common.checks import Interval, choice, flag, function, tolerance
+from .._common.options import COUNT, covariance
 from .tables import CHOICES, MOST_MEMORY, SEARCHES
+
+MethodChoice: TypeAlias = str | Callable[[Any], float] | None
 
 
 class To(enum.Enum):
@@ -54,10 +57,6 @@ def _first_step(name: str, given: Any) -> str | float:
     return choice(name, given, [rule for rule in CHOICES[name] if rule != "fixed"], "a step or ")
 
 
-def _covariance(name: str, given: Any) -> str | bool:
-    return given is not False and choice(name, given, ("nll", "chi2"))
-
-
 def _restart(name: str, given: Any) -> str | tuple[int, int]:
     """A rule's name, or (a, b) for a period of a n + b."""
     if not isinstance(given, str):
@@ -73,7 +72,6 @@ def _no_constraints(name: str, given: Any) -> None:
         raise ValueError("ncg takes 'bounds' but no 'constraints': use scipy.optimize.minimize")
 
 
-COUNT = Interval(1, ends="[]", whole=True).check
 _POSITIVE = Interval(0, ends="()").check
 _FROM_ZERO = Interval(0).check
 _FRACTION = Interval(0, 1, "()").check
@@ -127,7 +125,7 @@ OPTIONS = {
     "M": Option(_checked_later, To.PLAN, scipy_name="hess_inv0"),
     "hess": Option(_checked_later, To.PLAN),
     "hessp": Option(_checked_later, To.PLAN),
-    "covariance": Option(_covariance, To.PLAN, False),
+    "covariance": Option(covariance, To.PLAN, False),
     "eps": Option(_checked_later, To.PLAN),
     "finite_diff_rel_step": Option(_checked_later, To.PLAN),
     "workers": Option(_checked_later, To.PLAN, 1),

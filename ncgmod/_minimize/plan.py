@@ -7,24 +7,19 @@ from typing import Any
 import numpy as np
 
 from .._common import convert, machine
+from .._common.bounds import read_bounds
 from .._common.checks import choice, warn
 from .._common.convert import Array
+from .._common.layout import Layout, flatten
+from .._common.operators import Hessian
+from .._common.options import SCHEMES
 from .._common.result import Result
-from .._common.signatures import signature_of
-from .._fit.layout import Layout, flatten
-from . import differences, operators
+from .._common.signatures import wants_result
+from . import operators
 from . import settings as _settings
-from .bounds import read_bounds
 from .options import PLAN_DEFAULTS, PLAN_NAMES, SOLVER_NAMES, checked
 
 _shape = functools.lru_cache(_settings.Shape)  # making one anew shows in a small solve
-
-
-def wants_result(callback: Callable[..., Any]) -> bool:
-    try:
-        return set(signature_of(callback).parameters) == {"intermediate_result"}
-    except (TypeError, ValueError):  # many built-in functions have no signature
-        return False
 
 
 def _reporting_to(
@@ -45,7 +40,7 @@ class Plan:
     """A problem, less its objective. `settle` completes it, and `description` is for the C side."""
 
     box: tuple[Array, Array] | None = None
-    hessian: operators.Hessian | None = None
+    hessian: Hessian | None = None
     layout: Layout | None = None  # if the variables have names
     options = PLAN_DEFAULTS  # each option that goes to the plan, checked or at its default
     callback_wants_result = False
@@ -166,15 +161,15 @@ class Plan:
                 raise ValueError(
                     f"method {name!r} needs 'hess' and real variables; try 'newton-cg'"
                 )
-            self.hessian = operators.Hessian(hess, None, args)
+            self.hessian = Hessian(hess, None, args)
             self.parts["newton_step"] = self.hessian.newton_step
         elif hess is None and hessp is None:
             return
         elif not method.uses_hessian_products:
             given = "hessp" if hess is None else "hess"
             warn(f"Method {name} does not use Hessian information ({given}).", RuntimeWarning)
-        elif not (isinstance(hess, str) and hess in differences.SCHEMES):
-            self.hessian = operators.Hessian(hess, hessp, args)
+        elif not (isinstance(hess, str) and hess in SCHEMES):
+            self.hessian = Hessian(hess, hessp, args)
             self.parts["hessian_product"] = self.hessian.product
 
     def shape(self, supply: str, scheme: str = "auto") -> _settings.Shape:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from .. import _core
 from .._common.checks import choice
-from .options import COUNT, OPTIONS, To, checked
+from .._common.options import COUNT
+from .options import OPTIONS, To, checked
 from .tables import METHODS, NAMED_METHODS, SEARCHES, Method
 
 PAIR_BUDGET = 2**30  # bytes that the default `memory` may spend on its pairs

@@ -6,14 +6,13 @@ from typing import Any
 from .. import _core
 from .._common import convert
 from .._common.formats import State
+from .._common.layout import Start, flatten, is_tree
 from .._common.result import Result
 from .._fit import named
-from .._fit.layout import flatten, is_tree
 from .._show.progress import ProgressBar
 from . import storage
-from .calls import MethodChoice, Start
 from .migrations import FORMAT
-from .options import OUR_NAMES, merge_options
+from .options import OUR_NAMES, MethodChoice, merge_options
 from .plan import Plan
 from .report import display, result_of, summary_of
 
@@ -164,7 +163,7 @@ class Solver:
         run = storage.stored_run(self._run, self._plan)
         run |= {"asked": self._asked, "waiting": self._waiting}
         state |= {"method": self._method, "options": self._plan.run_options(), "run": run}
-        state |= named.stored_names(self._plan, state["options"])
+        state |= storage.stored_names(self._plan, state["options"])
         return state | {"checksum": storage.checksum(state)}
 
     def __setstate__(self, state: State) -> None:

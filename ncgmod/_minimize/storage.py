@@ -14,6 +14,7 @@ import numpy as np
 from .. import _core
 from .._common import convert
 from .._common.formats import State
+from .._common.layout import Layout, flatten
 from .._fit import named
 from . import settings
 from .options import merge_options
@@ -58,11 +59,36 @@ def _content(option: Any) -> Any:
     return array.astype(wide) if wide else array
 
 
+def stored_names(plan: Plan, options: dict[str, Any]) -> dict[str, Any]:
+    """What a stored `Solver` keeps of its names. No class of ours goes into it."""
+    if plan.layout is None:
+        return {"tree": None}
+    if "callback" in options:
+        options = options | {"callback": options["callback"].__self__.function}
+    return {"tree": plan.layout.unpack(plan.x), "options": options}
+
+
+def _outline(tree: Any) -> list[tuple[str, tuple[int, ...]]]:
+    """The names and shapes in a stored tree, for a checksum."""
+    leaves = [] if tree is None else flatten(tree, literal=True)[0].leaves
+    return [(leaf.name, leaf.like.shape) for leaf in leaves]
+
+
+def _restored_layout(tree: Any, options: dict[str, Any]) -> Layout | None:
+    """From a stored tree. The callback in ``options`` gets its stand-in back."""
+    if tree is None:
+        return None
+    layout = flatten(tree, literal=True)[0]
+    if "callback" in options:
+        options["callback"] = named.flat_callback(options["callback"], layout)
+    return layout
+
+
 def checksum(state: State) -> int:
     if state["format"] == 1:
         return _crc(state["run"])
     options = {name: _content(value) for name, value in state["options"].items()}
-    return _crc((state["run"], _content(state["method"]), options, named.outline(state["tree"])))
+    return _crc((state["run"], _content(state["method"]), options, _outline(state["tree"])))
 
 
 def stored_run(run: _core.Run, plan: Plan) -> State:
@@ -83,7 +109,7 @@ def stored_run(run: _core.Run, plan: Plan) -> State:
 def restored_plan(state: State) -> Plan:
     stored = state["run"]
     options = merge_options({"bounds": stored["bounds"], "options": state["options"]})
-    layout = named.restored_layout(state["tree"], options)
+    layout = _restored_layout(state["tree"], options)
     plan = Plan(convert.working_copy(stored["x"]), state["method"], options)
     plan.layout = layout
     values = stored["settings"]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._fit.layout import Layout
+from .._common.layout import Layout
 from .axes import (
     MOST_MARKERS,
     axes_or_new,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._common.layout import is_tree
 from .._common.lazy import FormedOnFirstUse
-from .._fit.layout import is_tree
 from . import html, variables
 
 _FIRST = [

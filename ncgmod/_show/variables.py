@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._fit.layout import Layout, flatten
+from .._common.layout import Layout, flatten
 
 _EDGE = 15  # rows shown at each end of a long table
 _ERROR_DIGITS = 3

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ncg
-from ncg._fit.layout import Layout, flatten
+from ncg._common.layout import Layout, flatten
 
 Pair = namedtuple("Pair", "low high")
 ROSENBROCK = ncg.problems.rosenbrock(n=10)

@@ -1,4 +1,4 @@
-/* Between a flat vector and a dict of real numbers and arrays, for ncgmod/_fit/layout.py.
+/* Between a flat vector and a dict of real numbers and arrays, for ncgmod/_common/layout.py.
  *
  * `fields` is a tuple of pairs: a key, and an array with the shape and type of its value. Both
  * functions return None for anything out of the ordinary, which Python then converts or refuses. */

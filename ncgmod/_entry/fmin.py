@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._common.convert import Array, numbers
 from .._common.result import Reason, Result
-from .calls import solve
-from .operators import takes_arguments
-from .options import merge_options
-from .report import display
+from .._common.signatures import takes_arguments
+from .._minimize.options import merge_options
+from .._minimize.report import display
+from .minimize import solve
 from .wrong_gradient import go_on_by_differences, gradient_gave_out, padded_at_a_solution
 
 _MACHINE_EPSILON = float(np.finfo(float).eps)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._common.checks import flag
-from .._common.convert import Array
+from .checks import flag
+from .convert import Array
 
 _SIGNATURE = "double (size_t n, const double *x, double *g, void *data)"
 _USES_PYTHON: int = ctypes._FUNCFLAG_PYTHONAPI  # type: ignore[attr-defined]

@@ -8,14 +8,17 @@ import bisect
 import difflib
 import sys
 from collections import OrderedDict
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _core
-from .._common import convert
-from .._common.convert import Array
+from . import convert
+from .convert import Array
+
+Start: TypeAlias = ArrayLike | Mapping[Any, Any] | Sequence[Any]
 
 _NUMBERS = frozenset({float, int, bool, complex, np.float64})
 _DEEPEST = 100  # only a tree that holds itself gets this deep

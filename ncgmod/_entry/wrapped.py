@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from .._common.last import last_result
+from .._common.layout import is_tree
 from .._common.result import Result
+from .._fit import named
+from .._fit.autodiff import LIBRARIES
+from .._fit.covariance import Request
+from .._fit.problem import Problem, plain_problem
 from .._minimize import sharded
 from .._minimize.handover import is_for_scipy
-from .._minimize.job import last_result
 from .._minimize.tables import METHODS
-from . import named
-from .autodiff import LIBRARIES
-from .covariance import Request
-from .layout import is_tree
-from .problem import Problem, plain_problem
 
 # Those of SciPy's methods that need second derivatives.
 _SCIPY_PRODUCTS = ("trust-ncg", "trust-krylov", "trust-constr")

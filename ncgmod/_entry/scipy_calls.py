@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .calls import MethodChoice, solve
-from .handover import is_scipys_method
-from .options import OUR_NAMES, merge_options
-from .settings import method_key
+from .._minimize.handover import is_scipys_method
+from .._minimize.options import OUR_NAMES, MethodChoice, merge_options
+from .._minimize.settings import method_key
+from .minimize import solve
 
 _SYNONYMS = OUR_NAMES | {"tol": "gtol"}
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._common.convert import Array, describe
-from .._minimize.bounds import read_bounds
+from .bounds import read_bounds
+from .convert import Array, describe
 from .layout import Branch, Layout, Leaf, check_names
 
 

@@ -1,28 +1,25 @@
 """`minimize`, in each of its spellings."""
 
 import functools
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection
 from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from .._common.last import forget_last_result
+from .._common.layout import Layout, Start
 from .._common.result import Result
 from .._common.signatures import without_annotations
-from .._fit import fit
-from .._fit.layout import Layout
-from . import sharded
-from .handover import hand_over, is_for_scipy
-from .job import Job, forget_last_result
-from .job import last_result as last_result
-from .options import merge_options
-from .report import display
+from .._minimize import sharded
+from .._minimize.handover import hand_over, is_for_scipy
+from .._minimize.job import Job
+from .._minimize.options import MethodChoice, merge_options
+from .._minimize.report import display
+from . import wrapped
 
 Objective: TypeAlias = Callable[..., Any]
 GradientSource: TypeAlias = Literal["2-point", "3-point", "cs", "jax", "torch", "autograd"]
 Gradient: TypeAlias = Callable[..., Any] | bool | GradientSource | None
-Start: TypeAlias = ArrayLike | Mapping[Any, Any] | Sequence[Any]
-MethodChoice: TypeAlias = str | Callable[[Any], float] | None
 
 
 def _solve_plain(
@@ -63,8 +60,8 @@ def solve(
         method, options = method.with_defaults(options)
     handed_over = (method is not None or options) and is_for_scipy(method, options)
     plain = functools.partial(hand_over, keywords) if handed_over else _solve_plain
-    if fit.is_needed(jac, x0, options):
-        result = fit.solve(plain, f, jac, x0, args, method, options, result_type)
+    if wrapped.is_needed(jac, x0, options):
+        result = wrapped.solve(plain, f, jac, x0, args, method, options, result_type)
     else:
         result = plain(f, jac, x0, args, method, options, result_type)
     if (

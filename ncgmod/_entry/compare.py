@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._common.result import Result, labelled
-from .._minimize.calls import minimize
+from .._study.comparison import Comparison, Run
 from ..problems import Problem
-from .comparison import Comparison, Run
+from .minimize import minimize
 
 Method: TypeAlias = str | Callable[..., Any] | Mapping[str, Any]
 

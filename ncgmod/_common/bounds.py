@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common.convert import Array, numbers
+from .convert import Array, numbers
 
 _FORMS = "'bounds' must be a scipy.optimize.Bounds, or a (low, high) pair for each variable"
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._common.convert import Array
 from .._common.result import Reason, Result
-from .calls import solve
+from .minimize import solve
 
 _MOST_VARIABLES = 64  # beyond this, differences cost far more than the run that they would finish
 _SPENT = {"maxiter": "nit", "maxfun": "nfev"}

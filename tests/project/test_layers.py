@@ -1,0 +1,78 @@
+"""Imports run one way: down the table in docs/contributing.md."""
+
+import ast
+import graphlib
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import ncg
+
+PACKAGE = Path(ncg.__file__).parent
+# A part may import from the rows below its own, and from itself.
+LAYERS = [
+    {"__init__"},
+    {"_stored"},
+    {"_entry"},
+    {"_constraints"},
+    {"_least_squares"},
+    {"_minimize", "_linear"},
+    {"_study"},
+    {"_fit", "_show", "problems"},
+    {"_common"},
+    {"_core"},
+]
+DEPTHS = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
+EXCEPTIONS = {"ncg._minimize.measure"}  # the error bars measure f by running the solver
+MODULES = {
+    ".".join(["ncg", *path.relative_to(PACKAGE).with_suffix("").parts]): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imports(module, source):
+    """The modules of ncg that ``source`` imports, inside functions and for annotations too."""
+    names = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+            for alias in node.names:
+                inner = f"{origin}.{alias.name}"
+                names.add(inner if inner in MODULES or origin == "ncg" else origin)
+    return {"ncg.__init__" if n == "ncg" else n for n in names if n.partition(".")[0] == "ncg"}
+
+
+def upward(module, imported):
+    own = module.split(".")[1]
+    parts = {name: name.split(".")[1] for name in imported}
+    return {n for n, part in parts.items() if part != own and DEPTHS.get(part, 0) <= DEPTHS[own]}
+
+
+@pytest.fixture(scope="module")
+def graph():
+    return {name: imports(name, path.read_text("utf-8")) for name, path in MODULES.items()}
+
+
+def test_imports_run_down(graph):
+    wrong = {name: upward(name, imported - EXCEPTIONS) for name, imported in graph.items()}
+    assert {name: imported for name, imported in wrong.items() if imported} == {}
+
+
+def test_no_modules_import_each_other_in_a_circle(graph):
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from .._show import text",
+        "from .. import minimize",
+        "import ncg",
+        "def late():\n    from ncg._minimize.job import Job",
+    ],
+)
+def test_each_spelling_of_an_upward_import_is_seen(source):
+    assert upward("ncg._common.new", imports("ncg._common.new", source))
