@@ -1,0 +1,34 @@
+/* The step search: the width, along any line, over which f bends by a wanted amount. A bend is a
+ * second difference; for a vector of residuals, its norm. bracket.c has the method. */
+#pragma once
+
+#include <stdbool.h>
+
+/* The bend that measures best, and the range that will do. */
+typedef struct {
+    double least, best, most;
+} ncg_bends;
+
+typedef struct {
+    double width; /* to try next */
+    double too_narrow, too_wide;
+    int tries;
+} ncg_bracket;
+
+/* What one width has shown. */
+typedef struct {
+    double width; /* as it was taken, which a bound may have cut short */
+    double bend;  /* its size; NaN if f was not finite */
+    double noise; /* of a bend */
+    bool audible; /* f has changed by more than its noise */
+} ncg_response;
+
+/* A change in f of so many noises is more than rounding. */
+#define NCG_AUDIBLE 4
+
+ncg_bracket ncg_bracket_from(double width);
+
+/* Sets the next width and returns true, or returns false if the last is the best to be had. Steps
+ * stay above `narrowest`. They pass `reach` only by degrees, and only where f is audible. */
+bool ncg_try_again(ncg_bracket *bracket, ncg_response seen, ncg_bends wanted, double narrowest,
+                   double reach);
