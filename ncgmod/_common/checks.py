@@ -18,6 +18,10 @@ class WrongKind(TypeError, ValueError):
     """An argument of the wrong kind. SciPy's callers catch the one here and the other there."""
 
 
+class Misread(WrongKind):
+    """An argument whose labels, unit or shape leave its meaning open, so that a guess could err."""
+
+
 class Interval(NamedTuple):
     """The numbers between two ends; ``ends`` says which are included, as in "[)"."""
 

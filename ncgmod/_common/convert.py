@@ -3,17 +3,21 @@
 The C loop calls `value`, `pair` and `vector` only when an answer is not already as it needs it.
 """
 
+import itertools
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import WrongKind
+from . import units
+from .checks import Misread, WrongKind
 
 Array: TypeAlias = NDArray[Any]
 
 _FLOAT64, _COMPLEX128 = np.dtype(np.float64), np.dtype(np.complex128)
 _WORKING_TYPES = {"e": np.dtype("f4"), "f": np.dtype("f4"), "F": np.dtype("c8")}
+_BARE = frozenset({np.ndarray, float, int, bool, complex, np.float64, np.float32, type(None)})
+_MOST_AXES = 64  # NumPy's limit
 
 
 def describe(thing: Any) -> str:
@@ -38,18 +42,48 @@ def _not_numbers(thing: Any, name: str, expected: str) -> WrongKind:
     return WrongKind(f"{name} must be {expected}, not {describe(thing)}")
 
 
-def numbers(thing: Any, name: str, expected: str = "numeric") -> Array:
-    """``thing`` as an array of real or complex numbers, not necessarily a copy."""
+def _is_bare(items: Any) -> bool:
+    """Whether nested lists hold nothing that NumPy would strip. It loops in C, as NumPy does."""
+    for _ in range(_MOST_AXES):
+        kinds = set(map(type, items))
+        if not kinds or not kinds <= {list, tuple}:
+            return kinds <= _BARE
+        items = list(itertools.chain.from_iterable(items))
+    return True
+
+
+def stripped(thing: Any, name: str, unit: Any = None, depth: int = 0) -> Any:
+    """With each quantity as its numbers in ``unit``, and NaN for what is masked, in lists too."""
+    if type(thing) in _BARE:
+        return thing
+    if isinstance(thing, list | tuple):
+        if depth > _MOST_AXES or _is_bare(thing):
+            return thing
+        items = [stripped(item, name, unit, depth + 1) for item in thing]
+        return items if isinstance(thing, list) else tuple(items)
+    thing = units.expressed(thing, unit, name)
+    return np.where(thing.mask, np.nan, np.asarray(thing)) if is_masked(thing) else thing
+
+
+def is_masked(thing: Any) -> bool:
+    return isinstance(thing, np.ndarray) and bool(np.any(getattr(thing, "mask", False)))
+
+
+def numbers(thing: Any, name: str, expected: str = "numeric", unit: Any = None) -> Array:
+    """``thing`` as an array of real or complex numbers, not necessarily a copy.
+
+    A quantity is expressed in ``unit``, and by default must be a pure number.
+    """
+    if type(thing) is np.ndarray and thing.dtype.kind in "biufc":
+        return thing
     try:
-        array = np.asarray(thing)
-        if (
-            array is not thing
-            and isinstance(thing, np.ndarray)
-            and np.any(getattr(thing, "mask", 0))
-        ):
-            array = np.where(thing.mask, np.nan, array)  # type: ignore[attr-defined]
+        array = np.asarray(stripped(thing, name, unit))
         if array.dtype.kind == "O":
-            array = np.reshape([_number(item) for item in array.flat], array.shape)
+            array = np.reshape(
+                [_number(i) for i in stripped([*array.flat], name, unit)], array.shape
+            )
+    except Misread:
+        raise
     except (TypeError, ValueError, AttributeError, OverflowError) as error:
         raise _not_numbers(thing, name, expected) from error
     except RuntimeError as error:
@@ -65,8 +99,11 @@ def numbers(thing: Any, name: str, expected: str = "numeric") -> Array:
 
 
 def working_copy(x0: Any, name: str = "'x0'") -> Array:
-    """A fresh contiguous array, of at least one dimension, in the type to compute in."""
-    array = numbers(x0, name)
+    """A fresh contiguous array, of at least one dimension, in the type to compute in.
+
+    A start keeps its own unit, which is then that of the bounds and the steps.
+    """
+    array = numbers(x0 if type(x0) is np.ndarray else units.bare(x0), name)
     wide = _COMPLEX128 if array.dtype.kind == "c" else _FLOAT64
     return np.array(array, _WORKING_TYPES.get(array.dtype.char, wide), order="C", ndmin=1)
 

@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from . import convert
+from . import convert, units
 from .convert import Array
+from .tags import NO_TAGS, Tags, aligned, tags_of
 
 Start: TypeAlias = ArrayLike | Mapping[Any, Any] | Sequence[Any]
 
@@ -39,6 +40,10 @@ class Branch(NamedTuple):
     )
     keys: tuple[Any, ...]
     children: tuple["Branch | int", ...]  # a leaf goes by its number
+
+    @property
+    def is_sequence(self) -> bool:
+        return isinstance(self.kind, type) and issubclass(self.kind, list | tuple)
 
 
 def _is_array(thing: Any) -> bool:
@@ -98,6 +103,7 @@ class _Reader:
         self.names: list[str] = []
         self.arrays: list[Array] = []
         self.is_single: list[bool | None] = []  # None for what has no precision of its own
+        self.tags: dict[int, Tags] = {}
 
     def _parts(self, node: Any) -> tuple[Any, list[tuple[Any, Any]]] | None:
         if node is None and (self.literal or self.for_library):
@@ -120,7 +126,9 @@ class _Reader:
         return kind, [(trees.keystr(path).lstrip("."), leaf) for path, leaf in pairs]
 
     def leaf(self, node: Any, name: str) -> int:
-        array = self.read(node, f"{name!r} in {self.what}")
+        if (own := tags_of(node)) is not NO_TAGS:
+            self.tags[len(self.arrays)] = own
+        array = self.read(units.bare(node), f"{name!r} in {self.what}")
         has_precision = hasattr(node, "dtype") and array.dtype.kind in "fc"
         self.names.append(name)
         self.arrays.append(array)
@@ -183,7 +191,7 @@ def _items(branch: Branch, given: Any, what: str) -> Any:
         raise (ValueError if is_sequence else TypeError)(
             f"{place} must have {len(branch.keys)} items, as in x, not be {convert.describe(given)}"
         )
-    return given
+    return aligned(given, Tags((branch.keys,)), place)
 
 
 def _leaves(node: Branch | int, given: Any, what: str) -> Iterator[Any]:
@@ -200,6 +208,7 @@ class Layout:
     def __init__(self, root: Branch | int, leaves: list[Leaf], dtype: np.dtype[Any]) -> None:
         self.root, self.leaves, self.dtype = root, leaves, dtype
         self.size = leaves[-1].stop if leaves else 0
+        self.tags: dict[int, Tags] = {}  # of the leaves that were given with any, by number
 
     def assemble(self, leaves: Any) -> Any:
         """The tree with these leaves, which may be anything."""
@@ -235,7 +244,11 @@ class Layout:
         return flat
 
     def pack(self, tree: Any, what: str) -> Array:
-        return self.join(self.leaves_of(tree, what), what)
+        parts = self.leaves_of(tree, what)
+        for number, wanted in self.tags.items():
+            name = self.leaves[number].name
+            parts[number] = aligned(parts[number], wanted, f"{name!r} in {what}")
+        return self.join(parts, what)
 
     def name(self, index: int) -> str:
         """Of a place in the flat vector."""
@@ -245,6 +258,17 @@ class Layout:
             entry, part = entry // 2, (".real", ".imag")[entry % 2]
         place = ", ".join(map(str, np.unravel_index(entry, leaf.like.shape)))
         return leaf.name + (f"[{place}]" if place else "") + part
+
+    def flat_tags(self) -> Tags:
+        """Labels for the flat vector: the start's own where it has them, or else the names."""
+        labels: list[Any] = []
+        for number, leaf in enumerate(self.leaves):
+            size, own = leaf.stop - leaf.start, self.tags.get(number, NO_TAGS).axes
+            if len(own) == 1 and len(own[0]) == size:
+                labels.extend(own[0])
+            else:
+                labels += map(self.name, range(leaf.start, leaf.stop)) if size != 1 else [leaf.name]
+        return Tags((labels,))
 
     def index(self, name: str, what: str) -> int:
         """The reverse of `name`."""
@@ -304,4 +328,5 @@ def flatten(
         and all(leaf.like.dtype == real for leaf in leaves)
     ):
         layout = _Fields(root, leaves, real)
+    layout.tags = reader.tags
     return layout, layout.join(reader.arrays, what)

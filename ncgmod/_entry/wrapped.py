@@ -1,6 +1,6 @@
 """`minimize` with named variables, an automatic gradient or ``covariance``.
 
-It hands a plain problem to the plain `minimize`, and works on what comes back.
+It hands a plain problem to whichever solver was chosen, and works on what comes back.
 """
 
 from collections.abc import Callable
@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._common.last import last_result
 from .._common.layout import is_tree
 from .._common.result import Result
+from .._common.tags import NO_TAGS, tags_of
 from .._fit import named
 from .._fit.autodiff import LIBRARIES
 from .._fit.covariance import Request
@@ -28,7 +28,10 @@ def is_needed(jac: Any, x0: Any, options: dict[str, Any]) -> bool:
     return (
         "covariance" in options
         or (isinstance(jac, str) and jac.lower() in LIBRARIES)
-        or (type(x0) is not np.ndarray and is_tree(x0))
+        or (
+            type(x0) is not np.ndarray
+            and (is_tree(x0, may_stack=False) or tags_of(x0) is not NO_TAGS)
+        )
     )
 
 
@@ -47,9 +50,7 @@ def _prepare(
     problem = plain_problem(f, jac, x0, args)
     if problem.automatic and "comm" in options:
         raise ValueError(f"jac={jac!r} cannot be sharded over 'comm': give the gradient")
-    if problem.layout:
-        options = named.flat_options(options, problem.layout)
-        named.check_start(problem.x, problem.layout, options.get("bounds"))
+    options = named.plain_options(options, x0, problem.x, problem.layout)
     wanted, automatic = _hessian_option(method), problem.automatic
     if automatic and is_for_scipy(method, options):
         problem = problem._replace(x=problem.x.astype(np.result_type(problem.x, float)))
@@ -76,12 +77,11 @@ def solve(
     except Exception as error:
         sharded.fail_together(error, options)
     f, jac, x, args, layout, _ = problem
-    result = None
-    try:
+
+    def solve_flat() -> Result:
         result = solve_plain(f, jac, x, args, method, options, result_type, layout)
         if request:
             request.answer(result)
         return result
-    finally:
-        if layout and (reached := last_result() if result is None else result):
-            named.name_fields(reached, layout)
+
+    return named.with_names(layout, solve_flat)

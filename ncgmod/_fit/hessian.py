@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._common import convert
-from .._common.bounds import read_bounds
+from .._common.bounds import flat_bounds, read_bounds
 from .._common.checks import choice, function
 from .._common.convert import Array
 from .._common.last import aside
-from .._common.named_bounds import flat_bounds
 from .._common.options import SCHEMES
 from .autodiff import LIBRARIES, NoSecondDerivative
 from .gauges import ByDifferences, Exact, Gauge

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from .._common import convert
+from .._common.bounds import box_of
 from .._common.checks import function
 from .._common.convert import Array
+from .._common.last import last_result
 from .._common.layout import Layout, is_tree
-from .._common.named_bounds import flat_bounds
+from .._common.result import Result
 from .._common.signatures import wants_result
 
 
@@ -104,14 +106,12 @@ def _flat_constraints(given: Any, layout: Layout) -> list[dict[str, Any]]:
     return flat
 
 
-def flat_options(options: dict[str, Any], layout: Layout) -> dict[str, Any]:
+def _flat_options(options: dict[str, Any], layout: Layout) -> dict[str, Any]:
     """The same options, for the flat problem."""
     flat = dict(options)
     for name, given in options.items():
         is_operator = hasattr(given, "matvec") or hasattr(given, "toarray")
-        if name == "bounds":
-            flat[name] = flat_bounds(given, layout)
-        elif name == "callback":
+        if name == "callback":
             flat[name] = flat_callback(given, layout)
         elif name == "constraints" and given:
             flat[name] = _flat_constraints(given, layout)
@@ -124,15 +124,37 @@ def flat_options(options: dict[str, Any], layout: Layout) -> dict[str, Any]:
                 flat[name] = Named(given, layout, "the product with 'M'").vector
             elif is_tree(given):
                 flat[name] = _per_variable(given, layout, f"'{name}'")
-    return {name: value for name, value in flat.items() if value is not None}
+    return flat
 
 
-def check_start(x: Array, layout: Layout, bounds: Any) -> None:
+def _check_start(x: Array, layout: Layout, bounds: Any) -> None:
     """Name a start that is not finite. Bounds may still bring an infinite one in."""
     bad = ~np.isfinite(x) if bounds is None else np.isnan(x)
     if bad.any():
         first = int(np.argmax(bad))
         raise ValueError(f"'x0' must be finite, but {layout.name(first)!r} is {x[first]}")
+
+
+def plain_options(
+    options: dict[str, Any], start: Any, x: Array, layout: Layout | None
+) -> dict[str, Any]:
+    """The same options for ``x``, the working copy of ``start``, with the bounds read for good."""
+    plain = _flat_options(options, layout) if layout else dict(options)
+    box = box_of(plain.pop("bounds", None), start, x, layout)
+    if layout:
+        _check_start(x, layout, box)
+    return plain if box is None else plain | {"bounds": box}
+
+
+def with_names(layout: Layout | None, solve: Callable[[], Result]) -> Result:
+    """Runs any solver on the flat problem, and names its result, be that an interrupted one."""
+    result = None
+    try:
+        result = solve()
+        return result
+    finally:
+        if layout and (reached := last_result() if result is None else result):
+            name_fields(reached, layout)
 
 
 def name_fields(result: dict[str, Any], layout: Layout) -> None:

@@ -1,12 +1,13 @@
 """Hands SciPy the calls that we have no method for, so that one import serves a whole program."""
 
 import importlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
 
-from .._common.checks import choice
+from .._common.bounds import Box, read_bounds
+from .._common.checks import Misread, choice
 from .._common.options import SCHEMES
 from .._common.result import Result
 from .._common.signatures import takes_arguments, wants_result
@@ -113,6 +114,23 @@ def _reporting_as(result_type: Any, callback: Callable[..., Any]) -> Callable[..
     return report
 
 
+def _their_bounds(bounds: Any, x0: Any, method: Any) -> Any:
+    """As we read them, so that they mean the same under every method."""
+    if callable(method) and type(bounds) is not Box:
+        return bounds  # which mean whatever it says
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
+    try:
+        box = read_bounds(bounds, np.empty(np.size(x0)))
+    except Misread:
+        raise
+    except (TypeError, ValueError):
+        return bounds  # for SciPy to refuse in its own words, or to ignore
+    if callable(method):
+        return np.stack(box, axis=-1)
+    theirs = importlib.import_module("scipy.optimize").Bounds
+    return theirs(*box, keep_feasible=getattr(bounds, "keep_feasible", False))
+
+
 def hand_over(
     keywords: Collection[str],
     f: Any,
@@ -136,6 +154,8 @@ def hand_over(
         jac = choice("jac", jac, SCHEMES, also="a callable, True, None or, for SciPy's methods, ")
     if np.iscomplexobj(x0):
         raise ValueError(f"ncg hands {what} to scipy.optimize.minimize, whose 'x0' must be real")
+    if "bounds" in parameters:
+        parameters["bounds"] = _their_bounds(parameters["bounds"], x0, method)
     if "callback" in parameters and wants_result(parameters["callback"]):
         parameters["callback"] = _reporting_as(result_type, parameters["callback"])
     answer = minimize(f, x0, args, method, jac, **parameters, options=rest)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._common import convert, machine
-from .._common.bounds import read_bounds
+from .._common.bounds import Box, read_bounds
 from .._common.checks import choice, warn
 from .._common.convert import Array
 from .._common.layout import Layout, flatten
@@ -39,7 +39,7 @@ def _reporting_to(
 class Plan:
     """A problem, less its objective. `settle` completes it, and `description` is for the C side."""
 
-    box: tuple[Array, Array] | None = None
+    box: Box | None = None
     hessian: Hessian | None = None
     layout: Layout | None = None  # if the variables have names
     options = PLAN_DEFAULTS  # each option that goes to the plan, checked or at its default

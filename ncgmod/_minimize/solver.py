@@ -41,15 +41,12 @@ class Solver:
     _paused = False  # stored from its callback, and not yet taken on to its next request
 
     def __init__(self, x0: Start, method: MethodChoice = None, **options: Any) -> None:
-        options, layout = merge_options(options), None
-        if is_tree(x0):
-            layout, x0 = flatten(x0)
-            options = named.flat_options(options, layout)
-            named.check_start(x0, layout, options.get("bounds"))
+        layout, x = flatten(x0) if is_tree(x0) else (None, convert.working_copy(x0))
+        options = named.plain_options(merge_options(options), x0, x, layout)
         for name, value in options.items():
             if OUR_NAMES.get(name, name) == "M" and not callable(value):
                 options[name] = copy.deepcopy(value)  # the caller may go on to change it
-        plan = Plan(convert.working_copy(x0), method, options)
+        plan = Plan(x, method, options)
         plan.layout = layout
         plan.refuse(("hess", "hessp", "comm", "covariance"), "Solver")
         plan.place_start()

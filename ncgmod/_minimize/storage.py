@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._common import convert
+from .._common.bounds import Sides
 from .._common.formats import State
 from .._common.layout import Layout, flatten
 from .._fit import named
@@ -108,7 +109,9 @@ def stored_run(run: _core.Run, plan: Plan) -> State:
 
 def restored_plan(state: State) -> Plan:
     stored = state["run"]
-    options = merge_options({"bounds": stored["bounds"], "options": state["options"]})
+    options = merge_options({"options": state["options"]})
+    if (pairs := stored["bounds"]) is not None:
+        options["bounds"] = Sides(pairs[..., 0], pairs[..., 1])
     layout = _restored_layout(state["tree"], options)
     plan = Plan(convert.working_copy(stored["x"]), state["method"], options)
     plan.layout = layout

@@ -3,6 +3,7 @@ import pytest
 from support import START, Recorded, assert_same_run, convex, rosen, rosen_g
 
 import ncg
+from ncg._common.bounds import Sides
 
 REFUSING = ["minzigzag", "mfr", "bealepowell", "newton", "newton-cg"]
 OBEYING = ["auto", "CG", "L-BFGS-B", *(name for name in ncg.methods() if name not in REFUSING)]
@@ -167,3 +168,59 @@ def test_bad_bounds(x0, bounds):
 def test_variables_that_are_all_fixed_take_one_call():
     res = ncg.minimize(lambda x: x @ x, [1.0, 3.0], bounds=[(1, 1), (2, 2)])
     assert (res.success, res.nfev, res.fun) == (True, 1, 5)
+
+
+@pytest.mark.parametrize("x0", [[3.0, 4.0], {"a": 3.0, "b": 4.0}, [np.ones(1), 4.0]])
+@pytest.mark.parametrize("method", ["auto", "SLSQP"])
+def test_bounds_are_read_once_for_the_solver_and_the_error_bars(x0, method):
+    if method == "SLSQP":
+        pytest.importorskip("scipy")
+
+    def f(p):
+        return bowl(np.hstack(list(p.values()) if isinstance(p, dict) else p))
+
+    bounds = zip([2, None], [5, 5], strict=True)
+    res = ncg.minimize(f, x0, method=method, bounds=bounds, covariance="chi2")
+    assert res.fun == pytest.approx(1)
+    assert res.covariance[1, 1] == pytest.approx(1, rel=1e-4)
+
+
+def test_scipys_methods_get_the_bounds_as_ours_read_them():
+    pytest.importorskip("scipy")
+    equal = {"type": "eq", "fun": lambda x: x[0] - x[1]}
+    res = ncg.minimize(bowl, [3.0, 4.0], bounds=(2, None), constraints=equal)
+    np.testing.assert_allclose(res.x, 2)
+    res = ncg.minimize(bowl, [3.0, 4.0], method="Powell", bounds=[(np.nan, 9), (2, np.nan)])
+    np.testing.assert_allclose(res.x, [1, 2], atol=1e-3)
+
+
+@pytest.mark.parametrize("form", [list, np.array, lambda pairs: Sides(*np.transpose(pairs))])
+def test_flat_bounds_for_a_list_of_arrays(form):
+    bounds = form([(low, 9) for low in range(2, 7)])
+    res = ncg.minimize(lambda p: bowl(np.hstack(p)), [np.ones(2), np.ones(3)], bounds=bounds)
+    assert np.hstack(res.x).tolist() == [2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    ("x0", "bounds"),
+    [
+        ({"v": [5, 5]}, {"v": [np.array([2, 3]), np.array([4, 5])]}),
+        ({"v": [5, 5]}, {"v": ((2, 3), (4, 5))}),
+        ({"v": [5, 5]}, {"v": np.array([[2, 2], [4, 4]])}),
+        (np.ones((2, 2)), (np.zeros((2, 2)), np.full((2, 2), 3))),
+        (np.ones((3, 2)), ([2, 3], [4, 5])),
+        ([np.ones(2), np.ones(2)], [(2, 3), (4, 5)]),
+    ],
+)
+def test_bounds_with_two_readings_are_refused(x0, bounds):
+    with pytest.raises(ValueError, match=r"'bounds'.* could be"):
+        ncg.minimize(np.sum, x0, bounds=bounds)
+
+
+@pytest.mark.parametrize(
+    ("pairs", "expected"),
+    [([[2, 9], [2, 9]], [2, 2]), ([[2, 9], [3, 4]], [2, 3]), ([[2, 3], [3, 4]], [2, 3])],
+)
+def test_pairs_pass_where_the_other_reading_makes_no_sense_or_no_difference(pairs, expected):
+    res = ncg.minimize(lambda p: bowl(p["v"]), {"v": [5, 5]}, bounds={"v": pairs})
+    assert res.x["v"].tolist() == expected
