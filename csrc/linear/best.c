@@ -4,6 +4,8 @@
  * nothing. It only prompts a look at the iterate before it, which x still holds because it lags.
  * A run whose residual falls steadily never needs the spare vector. Nothing here alters an iterate
  * unless the run is already lost. */
+#include "linear/best.h"
+
 #include "linear/vectors.h"
 
 #include <string.h>
@@ -57,7 +59,7 @@ static ncg_linear_request copy_offers(ncg_linear *solver) {
         }
     }
     run(solver, STAGE(COPY, .out = solver->spare, .u = solver->x));
-    return go_to(solver, ncg_linear_dispatch);
+    return end_task(solver);
 }
 
 ncg_linear_request ncg_linear_keep_offers(ncg_linear *solver) {
@@ -66,7 +68,7 @@ ncg_linear_request ncg_linear_keep_offers(ncg_linear *solver) {
             return ncg_linear_with_spare(solver, copy_offers);
         }
     }
-    return go_to(solver, ncg_linear_dispatch);
+    return end_task(solver);
 }
 
 void ncg_linear_restart_watch(ncg_linear_column *column) {
@@ -137,7 +139,7 @@ static ncg_linear_request compare_with_scrambled(ncg_linear *solver) {
             column->best.stretch <= root_of_epsilon(solver, 4) * true_norm(column->measured);
         column->task = column->best.diverged ? VERIFY : REVIEW;
     }
-    return go_to(solver, ncg_linear_dispatch);
+    return end_task(solver);
 }
 
 static ncg_linear_request scramble_direction(ncg_linear *solver) {
@@ -175,7 +177,7 @@ static ncg_linear_request measure_gap(ncg_linear *solver) {
             gap > fmax(column->report.tolerance, share_of_best * column->best.residual);
     }
     if (!any_selected(solver)) {
-        return go_to(solver, ncg_linear_dispatch);
+        return end_task(solver);
     }
     return solver->scratch ? test_direction(solver)
                            : ask_for_vector(solver, &solver->scratch, test_direction);
@@ -194,7 +196,7 @@ static ncg_linear_request copy_back(ncg_linear *solver) {
         column->task = VERIFY;
     }
     run(solver, STAGE(COPY, .out = solver->x, .u = solver->spare));
-    return go_to(solver, ncg_linear_dispatch);
+    return end_task(solver);
 }
 
 ncg_linear_request ncg_linear_restore(ncg_linear *solver) {

@@ -4,6 +4,7 @@
  * Departures: vectors are rescaled by powers of two, which changes no bit. The operators need not
  * be definite. M r shares its storage with A p. With a null space, both r and M r are projected off
  * it in each iteration, or rounding would build up there (Kaasschieter, 1988). */
+#include "linear/method.h"
 #include "linear/vectors.h"
 
 /* A direction is flat if its Rayleigh quotient is below this many roundings of the largest. */
@@ -39,7 +40,7 @@ static void note_curvature(const ncg_linear *solver, ncg_linear_column *column) 
 
 static ncg_linear_request take_step(ncg_linear *solver) {
     if (!ncg_linear_check_forms(solver, NCG_LINEAR_A)) {
-        return go_to(solver, ncg_linear_dispatch);
+        return end_task(solver);
     }
     EACH_SELECTED (solver, column) {
         const recurrence *cg = column->method_state;
@@ -72,7 +73,7 @@ static ncg_linear_request redirect(ncg_linear *solver, const void *z) {
 
 static ncg_linear_request redirect_preconditioned(ncg_linear *solver) {
     if (!ncg_linear_check_forms(solver, NCG_LINEAR_M)) {
-        return go_to(solver, ncg_linear_dispatch);
+        return end_task(solver);
     }
     ncg_linear_project(solver, solver->q);
     return redirect(solver, solver->q);

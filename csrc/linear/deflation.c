@@ -5,6 +5,9 @@
  * swamps the iteration once the residual is near sqrt(epsilon) |b|. But the same magnification
  * makes two products with M enough to find such a vector to full precision. From then on it is
  * projected out like one that was named. */
+#include "linear/deflation.h"
+
+#include "linear/restart.h"
 #include "linear/vectors.h"
 
 /* The rise above the lowest residual that prompts a search. */
@@ -15,42 +18,6 @@ enum { FIRST_SEARCH = 64, SEARCH_SPACING = 4 };
 /* What b may have along a null vector and be consistent, and what the product of an exact null
  * vector may come to, in roundings. */
 static const double ROUNDINGS = 100;
-
-static const void *null_vector(const ncg_linear *solver, int index) {
-    if (index >= solver->null_count) {
-        return solver->found[index - solver->null_count];
-    }
-    return (const char *)solver->null_basis + (size_t)index * ncg_linear_vector_size(solver);
-}
-
-/* Modified Gram-Schmidt. Each sweep removes one null vector, and measures the next. */
-void ncg_linear_project(ncg_linear *solver, void *vector) {
-    int count = 0;
-    EACH_SELECTED (solver, column) {
-        const int own = solver->null_count + column->deflation.found;
-        count = own > count ? own : count;
-    }
-    if (count == 0) {
-        return;
-    }
-    const ncg_stage first = STAGE(DOT, .u = null_vector(solver, 0), .v = vector, .slot = PRODUCT);
-    ncg_linear_measure(solver, &first, 1, STEP_SLOTS);
-    for (int index = 0; index < count; index++) {
-        EACH_SELECTED (solver, column) {
-            const bool is_own = index < solver->null_count + column->deflation.found;
-            WEIGH(column, .step = is_own ? total(solver, column, PRODUCT) : 0);
-        }
-        const bool is_last = index + 1 == count;
-        const ncg_stage stages[] = {
-            STAGE(DESCEND, .out = vector, .u = null_vector(solver, index), .slot = SQUARE),
-            STAGE(DOT, .u = is_last ? NULL : null_vector(solver, index + 1), .v = vector,
-                  .slot = PRODUCT)};
-        ncg_linear_measure(solver, stages, is_last ? 1 : 2, STEP_SLOTS);
-    }
-    if (vector == solver->r) {
-        ncg_linear_note_square(solver);
-    }
-}
 
 bool ncg_linear_wants_search(const ncg_linear *solver, const ncg_linear_column *column) {
     const ncg_linear_report *report = &column->report;
@@ -116,7 +83,7 @@ static ncg_linear_request conclude(ncg_linear *solver) {
     EACH_SELECTED (solver, column) {
         ncg_linear_forget_directions(solver, column);
     }
-    return go_to(solver, ncg_linear_dispatch);
+    return end_task(solver);
 }
 
 static ncg_linear_request test_candidate(ncg_linear *solver) {

@@ -5,6 +5,10 @@
  *
  * If b is outside the range of A, x runs off along a null vector. The witness for that is the move
  * since the best iterate, or the direction on which the run broke down. */
+#include "linear/diagnosis.h"
+
+#include "linear/best.h"
+#include "linear/symmetry.h"
 #include "linear/vectors.h"
 
 enum {
@@ -41,7 +45,7 @@ static ncg_linear_request end_probe(ncg_linear *solver) {
         column->diagnosis.stalled_askew = column->symmetry.asymmetry > 0;
         column->task = column->diagnosis.stalled_askew ? VERIFY : ITERATE;
     }
-    return go_to(solver, ncg_linear_dispatch);
+    return end_task(solver);
 }
 
 ncg_linear_request ncg_linear_probe(ncg_linear *solver) {
@@ -160,7 +164,7 @@ static ncg_linear_request conclude(ncg_linear *solver) {
             column->task = prefers_best && !only_ran_out(column) ? RESTORE : NONE;
         }
     }
-    return go_to(solver, ncg_linear_dispatch);
+    return end_task(solver);
 }
 
 static ncg_linear_request weigh_scrambled(ncg_linear *solver) {

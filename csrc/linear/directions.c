@@ -2,6 +2,7 @@
  * each given direction in turn. It takes one column.
  *
  * A complex step is taken as two real ones, along p and i p, which are conjugate to each other. */
+#include "linear/method.h"
 #include "linear/vectors.h"
 
 /* Returns the step, in units of the direction as it was given. */

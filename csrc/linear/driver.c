@@ -2,6 +2,13 @@
  *
  * The recursive residual only says when to compute the true one. If that misses the tolerance, the
  * method restarts from it. A quadratic form that changes sign is noted, and the run goes on. */
+#include "linear/driver.h"
+
+#include "linear/best.h"
+#include "linear/deflation.h"
+#include "linear/diagnosis.h"
+#include "linear/method.h"
+#include "linear/restart.h"
 #include "linear/vectors.h"
 
 /* A restart is futile unless the true residual falls below this share of what it was. Noise alone
@@ -13,40 +20,6 @@ enum { MOST_FUTILE_RESTARTS = 3 };
 static double scaled_tolerance(const ncg_linear *solver, const ncg_linear_column *column) {
     return fmax(ldexp(solver->atol, -column->r.exponent),
                 ldexp(solver->rtol * column->b.norm, column->b.exponent - column->r.exponent));
-}
-
-static void pass_milestone(ncg_linear_column *column) {
-    column->milestone = column->report.residual;
-    column->milestone_nit = column->report.nit;
-}
-
-bool ncg_linear_check_forms(ncg_linear *solver, ncg_linear_operand operand) {
-    EACH_SELECTED (solver, column) {
-        const int sign = (column->form > 0) - (column->form < 0);
-        if (solver->space.agreed_fault) {
-            break_down(column, NCG_LINEAR_STOPPED, operand);
-        } else if (!isfinite(column->form)) {
-            break_down(column, NCG_LINEAR_NOT_FINITE, operand);
-        } else if (sign == 0) {
-            break_down(column, NCG_LINEAR_INDEFINITE, operand);
-        } else if (column->signs[operand] == 0) {
-            column->signs[operand] = sign;
-        } else if (sign != column->signs[operand] && !column->report.sign_change) {
-            column->report.sign_change = column->report.nit + 1;
-            column->report.sign_changer = operand;
-        }
-    }
-    return any_selected(solver);
-}
-
-ncg_linear_request ncg_linear_count_step(ncg_linear *solver) {
-    EACH_SELECTED (solver, column) {
-        column->report.x_nit = ++column->report.nit;
-        column->report.residual = true_norm(column->r);
-        column->task = REVIEW;
-    }
-    solver->next = ncg_linear_dispatch;
-    return any_selected(solver) ? NCG_LINEAR_ITERATED : NCG_LINEAR_CONTINUE;
 }
 
 static ncg_linear_task review_column(const ncg_linear *solver, ncg_linear_column *column) {
@@ -68,7 +41,7 @@ static ncg_linear_task review_column(const ncg_linear *solver, ncg_linear_column
         return SEARCH;
     }
     if (column->report.residual <= column->milestone / 2) {
-        pass_milestone(column);
+        ncg_linear_pass_milestone(column);
     }
     if (spent) {
         column->report.ending = NCG_LINEAR_MAXITER;
@@ -81,7 +54,7 @@ static ncg_linear_request review(ncg_linear *solver) {
     EACH_SELECTED (solver, column) {
         column->task = review_column(solver, column);
     }
-    return ncg_linear_dispatch(solver);
+    return end_task(solver);
 }
 
 static ncg_linear_request iterate(ncg_linear *solver) {
@@ -103,20 +76,6 @@ static ncg_linear_ending reason_to_give_up(const ncg_linear *solver, ncg_linear_
     return report->nit >= solver->maxiter ? NCG_LINEAR_MAXITER : NCG_LINEAR_RUNNING;
 }
 
-static void restart_method(const ncg_linear *solver, ncg_linear_column *column) {
-    pass_milestone(column);
-    ncg_linear_restart_watch(column);
-    ncg_linear_restart_diagnosis(column);
-    if (solver->method->restart) {
-        solver->method->restart(column);
-    }
-}
-
-void ncg_linear_forget_directions(const ncg_linear *solver, ncg_linear_column *column) {
-    column->report.sign_change = 0;
-    restart_method(solver, column);
-}
-
 static void restart(const ncg_linear *solver, ncg_linear_column *column) {
     /* Below these floors the recursion no longer says anything about the true residual. A restart
      * must gain a factor of two, or noise would decide whether it helped. */
@@ -126,7 +85,7 @@ static void restart(const ncg_linear *solver, ncg_linear_column *column) {
                          ? fmax(tolerance, epsilon * norm)
                          : fmax(fmin(tolerance, norm / 2), sqrt(epsilon) * norm);
     column->has_restarted = column->report.nit > 0;
-    restart_method(solver, column);
+    ncg_linear_restart_method(solver, column);
 }
 
 /* Whether the true residual in r ends the run, and how. */
@@ -200,7 +159,7 @@ static ncg_linear_request finish(ncg_linear *solver) {
     return NCG_LINEAR_DONE;
 }
 
-ncg_linear_request ncg_linear_dispatch(ncg_linear *solver) {
+static ncg_linear_request dispatch(ncg_linear *solver) {
     static ncg_linear_phase *const first_phases[] = {[REVIEW] = review,
                                                      [PROBE] = ncg_linear_probe,
                                                      [ITERATE] = iterate,
@@ -243,7 +202,7 @@ ncg_linear_request ncg_linear_begin(ncg_linear *solver) {
     if (solver->guess) {
         run(solver, STAGE(COPY, .out = solver->x, .u = solver->guess));
     }
-    return go_to(solver, ncg_linear_dispatch);
+    return end_task(solver);
 }
 
 ncg_linear_request ncg_linear_advance(ncg_linear *solver) {
@@ -252,7 +211,7 @@ ncg_linear_request ncg_linear_advance(ncg_linear *solver) {
         if (request != NCG_LINEAR_CONTINUE) {
             return request;
         }
-        request = solver->next(solver);
+        request = solver->next ? solver->next(solver) : dispatch(solver);
     }
     return NCG_LINEAR_DONE;
 }

@@ -120,7 +120,7 @@ struct ncg_linear {
     ncg_linear_phase *after_symmetry; /* symmetry.c */
     bool keeps_direction;             /* symmetry.c */
 
-    ncg_linear_phase *next;
+    ncg_linear_phase *next; /* NULL between tasks */
 };
 
 /* In bytes. */

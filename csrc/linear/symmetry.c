@@ -3,6 +3,8 @@
  * Both vectors come from the run itself. Asymmetry that they never meet does no harm: rows of the
  * identity for Dirichlet conditions, say, where the residual is zero. Products are all it takes, so
  * operators and shards are covered too. */
+#include "linear/symmetry.h"
+
 #include "linear/vectors.h"
 
 /* Relative asymmetry that is put down to rounding, which can reach sqrt(epsilon) when r is nearly a

@@ -112,10 +112,47 @@ void ncg_linear_redirect(ncg_linear *solver, const void *z) {
     run(solver, STAGE(REDIRECT, .x = solver->x, .out = solver->p, .u = z));
 }
 
-void ncg_linear_note_square(ncg_linear *solver) {
+/* Takes the size of r from the last sweep, which has changed r and summed its SQUARE. */
+static void note_square(ncg_linear *solver) {
     EACH_SELECTED (solver, column) {
         column->r.square = total(solver, column, SQUARE);
         column->r.norm = sqrt(column->r.square);
+    }
+}
+
+static const void *null_vector(const ncg_linear *solver, int index) {
+    if (index >= solver->null_count) {
+        return solver->found[index - solver->null_count];
+    }
+    return (const char *)solver->null_basis + (size_t)index * ncg_linear_vector_size(solver);
+}
+
+/* Modified Gram-Schmidt. Each sweep removes one null vector, and measures the next. */
+void ncg_linear_project(ncg_linear *solver, void *vector) {
+    int count = 0;
+    EACH_SELECTED (solver, column) {
+        const int own = solver->null_count + column->deflation.found;
+        count = own > count ? own : count;
+    }
+    if (count == 0) {
+        return;
+    }
+    const ncg_stage first = STAGE(DOT, .u = null_vector(solver, 0), .v = vector, .slot = PRODUCT);
+    ncg_linear_measure(solver, &first, 1, STEP_SLOTS);
+    for (int index = 0; index < count; index++) {
+        EACH_SELECTED (solver, column) {
+            const bool is_own = index < solver->null_count + column->deflation.found;
+            WEIGH(column, .step = is_own ? total(solver, column, PRODUCT) : 0);
+        }
+        const bool is_last = index + 1 == count;
+        const ncg_stage stages[] = {
+            STAGE(DESCEND, .out = vector, .u = null_vector(solver, index), .slot = SQUARE),
+            STAGE(DOT, .u = is_last ? NULL : null_vector(solver, index + 1), .v = vector,
+                  .slot = PRODUCT)};
+        ncg_linear_measure(solver, stages, is_last ? 1 : 2, STEP_SLOTS);
+    }
+    if (vector == solver->r) {
+        note_square(solver);
     }
 }
 
@@ -126,7 +163,7 @@ void ncg_linear_descend(ncg_linear *solver) {
                                 STAGE(DOT, .u = solver->r, .v = solver->q, .slot = PRODUCT)};
     solver->q_holds_z = m->kind == NCG_OPERATOR_DIAGONAL && solver->null_count == 0;
     sweep(solver, stages, solver->q_holds_z ? 3 : 1, STEP_SLOTS);
-    ncg_linear_note_square(solver);
+    note_square(solver);
     EACH_SELECTED (solver, column) {
         NCG_ASSERT(column->pending_step == 0);
         column->form = total(solver, column, PRODUCT);

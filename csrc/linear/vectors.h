@@ -1,7 +1,7 @@
 /* The vector work of the linear solvers. Each function works on the selected columns. */
 #pragma once
 
-#include "linear/driver.h"
+#include "linear/column.h"
 
 /* Places among each column's sums. A sweep with fewer sums sends fewer between the ranks. */
 enum { PRODUCT, SQUARE, STEP_SLOTS, X_GAUGE = STEP_SLOTS, GAUGE_SLOTS = X_GAUGE + 2 };
@@ -47,8 +47,8 @@ void ncg_linear_redirect(ncg_linear *solver, const void *z);
  * A p. Drops the columns that overflow. */
 void ncg_linear_descend(ncg_linear *solver);
 
-/* Takes the size of r from the last sweep, which has changed r and summed its SQUARE. */
-void ncg_linear_note_square(ncg_linear *solver);
+/* Removes the part of a vector along the null vectors that are known. */
+void ncg_linear_project(ncg_linear *solver, void *vector);
 
 /* Sets out to u times noise, so that no terms cancel in its product. */
 void ncg_linear_scramble(ncg_linear *solver, void *out, const void *u);

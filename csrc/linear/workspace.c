@@ -1,4 +1,6 @@
 /* The table of methods, and the layout of a solver's memory. */
+#include "linear/driver.h"
+#include "linear/method.h"
 #include "linear/vectors.h"
 
 #include <string.h>

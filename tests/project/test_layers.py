@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 import ncg
 
 PACKAGE = Path(ncg.__file__).parent
+LINEAR = Path(__file__).parents[2] / "csrc" / "linear"
 # A part may import from the rows below its own, and from itself.
 LAYERS = [
     {"__init__"},
@@ -63,6 +65,21 @@ def test_imports_run_down(graph):
 
 def test_no_modules_import_each_other_in_a_circle(graph):
     graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_the_linear_solvers_files_call_down():
+    sources = {path.stem: path.read_text("utf-8") for path in LINEAR.glob("*.c")}
+    homes = {
+        function: name
+        for name, source in sources.items()
+        for function in re.findall(r"^(?!static)\w[\w *]*?\b(ncg_\w+)(?:\(| =)", source, re.M)
+    }
+    calls = {
+        name: {homes[word] for word in re.findall(r"\w+", source) if word in homes} - {name}
+        for name, source in sources.items()
+    }
+    assert calls["cg"] == {"method", "vectors"}
+    graphlib.TopologicalSorter(calls).prepare()
 
 
 @pytest.mark.parametrize(
