@@ -1,5 +1,8 @@
 """Objectives and assertions that the tests of the nonlinear solver share."""
 
+import gc
+import sys
+
 import numpy as np
 
 import ncg
@@ -67,6 +70,13 @@ class Recorded:
     @property
     def calls(self):
         return len(self.points)
+
+
+def reference_counts(things):
+    """Once garbage is gone: other tests' may hold a shared dtype, and be collected at any time."""
+    while gc.collect():
+        pass
+    return [sys.getrefcount(thing) for thing in things]
 
 
 def assert_truthful(res, f, g, gtol=1e-5):

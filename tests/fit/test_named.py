@@ -2,12 +2,12 @@
 
 import copy
 import pickle
-import sys
 import types
 from collections import OrderedDict, namedtuple
 
 import numpy as np
 import pytest
+from support import reference_counts
 
 import ncg
 from ncg._common.layout import Layout, flatten
@@ -255,7 +255,7 @@ def test_packing_in_c_is_packing_in_python_and_keeps_nothing(dtype):
     }
     layout, x = flatten(tree)
     held = x, tree["w"], tree["a"], x.dtype
-    before = [sys.getrefcount(thing) for thing in held]
+    before = reference_counts(held)
     for _ in range(100):
         fast = ncg._core.unpack_fields(layout._fields, x)
         np.testing.assert_equal(fast, Layout.unpack(layout, x))
@@ -266,7 +266,7 @@ def test_packing_in_c_is_packing_in_python_and_keeps_nothing(dtype):
         True,
     ]
     del fast
-    after = [sys.getrefcount(thing) for thing in held]
+    after = reference_counts(held)
     assert after == pytest.approx(before, abs=20)
     assert np.array_equal(layout.pack(tree | {"w": np.asfortranarray(tree["w"])}, ""), x)
     np.testing.assert_equal(layout.unpack(x.repeat(2)[::2]), tree)

@@ -1,7 +1,6 @@
 """Arguments, callbacks, and what the user's code may do."""
 
 import pickle
-import sys
 import tracemalloc
 import weakref
 
@@ -9,6 +8,7 @@ import numpy as np
 import pytest
 from linear.systems import second_difference, tridiagonal, with_spectrum
 from numpy.testing import assert_allclose, assert_array_equal
+from support import reference_counts
 
 import ncg
 
@@ -221,11 +221,12 @@ def test_nothing_leaks():
 
     watched = (b, weights, second_difference, b.dtype)
     exercise()
-    references = [sys.getrefcount(each) for each in watched]
+    references = reference_counts(watched)
     tracemalloc.start()
     for _ in range(100):
         exercise()
+    later_references = reference_counts(watched)
     leaked = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert leaked < 50_000
-    assert [sys.getrefcount(each) for each in watched] == references
+    assert later_references == references
