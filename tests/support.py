@@ -6,9 +6,19 @@ import sys
 import numpy as np
 
 import ncg
+from ncg._minimize import tables
 
 METHODS = list(ncg.methods())
-GRADIENT_METHODS = [name for name in METHODS if name != "newton"]
+
+
+def methods_where(**flags):
+    """From the C table, so that the tests take in a new method or family by themselves."""
+    rows = {name: tables.METHODS[name]._asdict() for name in METHODS}
+    return [name for name, row in rows.items() if flags.items() <= row.items()]
+
+
+GRADIENT_METHODS = methods_where(needs_hessian=False)
+HESSIAN_METHODS = methods_where(needs_hessian=True)
 SEARCHES = list(ncg.line_searches())
 START = np.array([-1.2, 1.0])
 START.flags.writeable = False
@@ -52,7 +62,7 @@ def convex(n, seed=0, condition=30, quartic=0.0):
 
 
 def run(problem, method, **options):
-    if method in ("newton", "NEWTON"):
+    if isinstance(method, str) and method.lower() in HESSIAN_METHODS:
         options["hess"] = problem.hess
     return ncg.minimize(problem.f, problem.g, problem.x0, method, **options)
 

@@ -13,6 +13,7 @@ class Method(NamedTuple):
     restart: str
     constants: dict[str, float]
     search_constants: dict[str, float]
+    family: str
     takes_bounds: bool
     can_be_sharded: bool
     needs_hessian: bool  # as a matrix, from `hess`

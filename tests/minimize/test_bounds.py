@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from support import START, Recorded, assert_same_run, convex, rosen, rosen_g
+from support import START, Recorded, assert_same_run, convex, methods_where, rosen, rosen_g
 
 import ncg
 from ncg._common.bounds import Sides
 
-REFUSING = ["minzigzag", "mfr", "bealepowell", "newton", "newton-cg"]
-OBEYING = ["auto", "CG", "L-BFGS-B", *(name for name in ncg.methods() if name not in REFUSING)]
+REFUSING = methods_where(takes_bounds=False)
+OBEYING = ["auto", "CG", "L-BFGS-B", *methods_where(takes_bounds=True)]
 
 
 def bowl(x):
@@ -140,6 +140,11 @@ def test_a_gradient_that_is_infinite_on_the_bound():
         )
     assert res.success
     np.testing.assert_allclose(res.x, 1e-4, rtol=1e-5)
+
+
+def test_no_method_has_lost_its_bounds():
+    assert {"sunliu", "gradientlike", "fr", "prp+", "hz", "steepest", "lbfgs"} <= set(OBEYING)
+    assert {"minzigzag", "mfr", "bealepowell", "newton", "newton-cg"} <= set(REFUSING)
 
 
 @pytest.mark.parametrize("method", REFUSING)

@@ -12,6 +12,7 @@ from support import (
     assert_same_run,
     assert_truthful,
     convex,
+    methods_where,
     positive_definite,
     run,
 )
@@ -216,7 +217,7 @@ def test_every_pair_ends_truthfully(method, search):
     assert solved >= (1 if search == "none" else 4)
 
 
-@pytest.mark.parametrize("method", [name for name in GRADIENT_METHODS if name != "newton-cg"])
+@pytest.mark.parametrize("method", methods_where(needs_hessian=False, uses_hessian_products=False))
 @pytest.mark.parametrize("diagonal", [True, False])
 def test_preconditioning_is_a_change_of_variables(method, diagonal):
     M = np.diag(np.geomspace(0.1, 2, 9)) if diagonal else positive_definite(9, 5, 8) / 8

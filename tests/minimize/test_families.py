@@ -3,12 +3,16 @@
 import numpy as np
 import pytest
 import twins
-from support import convex, run
+from support import METHODS, convex, methods_where, run
 
 import ncg
 
+# test_directions.py follows the conjugate families' restarts against their twins.
+CONJUGATE = methods_where(family="two_term") + methods_where(family="three_term")
+OTHERS = [name for name in METHODS if name not in CONJUGATE]
 
-@pytest.mark.parametrize("method", ["lbfgs", "newton", "newton-cg"])
+
+@pytest.mark.parametrize("method", OTHERS)
 @pytest.mark.parametrize("restart", [3, "n", "powell", "royer"])
 def test_every_restart_rule_fires_and_goes_down_the_gradient(method, restart):
     p = ncg.problems.rosenbrock(4)
@@ -19,7 +23,7 @@ def test_every_restart_rule_fires_and_goes_down_the_gradient(method, restart):
         assert h.slope[k] == pytest.approx(-g @ g)
 
 
-@pytest.mark.parametrize("method", ["lbfgs", "newton", "newton-cg"])
+@pytest.mark.parametrize("method", OTHERS)
 def test_royers_conditions_hold_for_every_direction(method):
     p = ncg.problems.rosenbrock(4)
     options = {"royer_slope": 0.003, "royer_length": 1.0, "line_search": "wolfe", "gtol": 1e-5}

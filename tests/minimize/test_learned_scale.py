@@ -4,12 +4,12 @@ import pickle
 
 import numpy as np
 import pytest
-from support import METHODS, assert_same_run, assert_truthful, convex, run
+from support import assert_same_run, assert_truthful, convex, methods_where, run
 
 import ncg
 from ncg._minimize import settings
 
-RULES = [name for name in METHODS if name not in ("lbfgs", "newton", "newton-cg")]
+RULES = methods_where(keeps_pairs=False, needs_hessian=False, uses_hessian_products=False)
 
 
 def in_awkward_units(n=12, spread=1e3, dtype=float, seed=0):

@@ -7,7 +7,18 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from support import METHODS, START, Recorded, assert_same_run, convex, rosen, rosen_fg, rosen_g, run
+from support import (
+    HESSIAN_METHODS,
+    METHODS,
+    START,
+    Recorded,
+    assert_same_run,
+    convex,
+    rosen,
+    rosen_fg,
+    rosen_g,
+    run,
+)
 
 import ncg
 
@@ -50,8 +61,9 @@ def test_scipy_method_passes_on_options_bounds_and_callbacks():
 def test_no_two_consecutive_calls_are_at_one_point(method, gtol):
     p = convex(4, quartic=1)
     joint, f, g = Recorded(lambda x: (p.f(x), p.g(x))), Recorded(p.f), Recorded(p.g)
+    hess = p.hess if method in HESSIAN_METHODS else None
     for pair in (joint, True), (f, g):
-        ncg.minimize(*pair, p.x0, method, gtol=gtol, hess=p.hess if method == "newton" else None)
+        ncg.minimize(*pair, p.x0, method, gtol=gtol, hess=hess)
     for recorded in joint, f, g:
         assert not any(np.array_equal(a, b) for a, b in pairwise(recorded.points))
 

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 import ncg
+from ncg._minimize.tables import METHODS
 
 N = 67  # too many for a serial run to measure the Hessian, which shards never do
 STIFFNESS = np.linspace(2, 5, N)
@@ -52,5 +53,5 @@ def variants(rows):
 
 
 def rules(rows):
-    names = [name for name in ncg.methods() if not name.startswith("newton")]
+    names = [name for name in ncg.methods() if METHODS[name].can_be_sharded]
     return {name: {"x0": np.zeros(N)[rows], "method": name} for name in names}

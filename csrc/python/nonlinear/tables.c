@@ -38,6 +38,7 @@ static PyObject *method_row(int index) {
         row->line_search, "first_step", row->first_step ? row->first_step : "auto", "restart",
         row->restart ? row->restart : "none", "constants", constants_dict(row->constants),
         "search_constants", constants_dict(row->search_constants));
+    ncg_put(&dict, "family", PyUnicode_FromString(row->family->name));
     put_method_flags(&dict, row);
     return dict;
 }
