@@ -8,6 +8,8 @@ import numpy as np
 from . import convert
 from .checks import function
 from .convert import Array
+from .exceptions import note_point
+from .layout import Layout
 
 # Relative to the largest: about the root of epsilon, so that the step keeps half its digits.
 _LEAST_EIGENVALUE = 1e-8
@@ -49,17 +51,26 @@ def _solve_positive_definite(hessian: Array, g: Array) -> Array:
 class Hessian:
     """Serves Newton's methods from ``hess`` or ``hessp``, and counts their calls."""
 
-    def __init__(self, hess: Any, hessp: Any, args: tuple[Any, ...]) -> None:
+    def __init__(
+        self, hess: Any, hessp: Any, args: tuple[Any, ...], layout: Layout | None = None
+    ) -> None:
         self.hess = None if hess is None else function("hess", hess)
         self.hessp = None if hessp is None else function("hessp", hessp)
-        self.args = args
+        self.args, self.layout = args, layout
         self.calls = 0
         self.matrix: Any = None
 
-    def _evaluate(self, x: Array) -> Any:
-        assert self.hess is not None
+    def _call(self, given: Any, x: Array, *rest: Array) -> Any:
         self.calls += 1
-        return square(self.hess(x, *self.args), "the Hessian", x.size)
+        try:
+            return given(x, *rest, *self.args)
+        except Exception as error:
+            if self.calls > 1:
+                note_point(error, x, self.layout)
+            raise
+
+    def _evaluate(self, x: Array) -> Any:
+        return square(self._call(self.hess, x), "the Hessian", x.size)
 
     def newton_step(self, x: Array, g: Array) -> Array:
         matrix = self._evaluate(x)
@@ -77,9 +88,7 @@ class Hessian:
 
     def product(self, x: Array, v: Array, new_x: bool) -> Any:
         if self.hess is None:
-            assert self.hessp is not None
-            self.calls += 1
-            return self.hessp(x, v, *self.args)
+            return self._call(self.hessp, x, v)
         if new_x:
             self.matrix = self._evaluate(x)
         return multiply(self.matrix, v)

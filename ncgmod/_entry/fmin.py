@@ -1,19 +1,27 @@
-"""SciPy's older functions, `fmin_cg`, `fmin_bfgs`, `fmin_l_bfgs_b` and `fmin_ncg`."""
+"""SciPy's older functions, `fmin_cg`, `fmin_bfgs`, `fmin_l_bfgs_b` and `fmin_ncg`.
+
+Each takes `minimize`'s ``catch`` too.
+"""
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common.convert import Array, numbers
+from .._common.bounds import read_bounds
+from .._common.convert import Array, numbers, working_copy
 from .._common.result import Reason, Result
 from .._common.signatures import takes_arguments
+from .._common.tags import tags_of
 from .._minimize.options import merge_options
 from .._minimize.report import display
+from .infinite_start import Held
 from .minimize import solve
 from .wrong_gradient import go_on_by_differences, gradient_gave_out, padded_at_a_solution
+
+Catch: TypeAlias = type[Exception] | tuple[type[Exception], ...] | None
 
 _MACHINE_EPSILON = float(np.finfo(float).eps)
 
@@ -84,6 +92,8 @@ def fmin_cg(
     callback: Callable[..., Any] | None = None,
     c1: float | None = _C1,
     c2: float | None = _UnsetFloat(0.4),
+    *,
+    catch: Catch = None,
 ) -> Any:
     """As ``scipy.optimize.fmin_cg``: ``x``, or a tuple shaped by ``full_output`` and ``retall``.
 
@@ -98,7 +108,16 @@ def fmin_cg(
         args = _unpacked(args)
     options = {"gtol": gtol, "norm": norm, "eps": epsilon, "maxiter": maxiter, "c1": c1, "c2": c2}
     result = _solve(
-        "CG", f, fprime, x0, args, disp=disp, return_all=retall, callback=callback, **options
+        "CG",
+        f,
+        fprime,
+        x0,
+        args,
+        disp=disp,
+        return_all=retall,
+        callback=callback,
+        catch=catch,
+        **options,
     )
     return _answer(result, "x fun nfev njev status", full_output, retall)
 
@@ -120,6 +139,8 @@ def fmin_bfgs(
     c1: float = _C1,
     c2: float = _C2,
     hess_inv0: ArrayLike | None = None,
+    *,
+    catch: Catch = None,
 ) -> Any:
     """As ``scipy.optimize.fmin_bfgs``: ``x``, or a tuple shaped by ``full_output`` and ``retall``.
 
@@ -135,7 +156,9 @@ def fmin_bfgs(
     options |= {"xrtol": xrtol or None, "hess_inv0": hess_inv0, "disp": disp, "return_all": retall}
     if callable(fprime) and _is_given(gtol):
         fprime = padded_at_a_solution(fprime, numbers(x0, "'x0'").ravel(), gtol)
-    result = _solve("BFGS", f, fprime, x0, _unpacked(args), callback=callback, **options)
+    result = _solve(
+        "BFGS", f, fprime, x0, _unpacked(args), callback=callback, catch=catch, **options
+    )
     return _answer(result, "x fun jac hess_inv nfev njev status", full_output, retall)
 
 
@@ -161,6 +184,8 @@ def fmin_l_bfgs_b(
     disp: int | None = None,
     callback: Callable[..., Any] | None = None,
     maxls: int = _TRIALS,
+    *,
+    catch: Catch = None,
 ) -> tuple[Array, float, dict[str, Any]]:
     """As ``scipy.optimize.fmin_l_bfgs_b``: ``(x, fun, info)``.
 
@@ -168,7 +193,7 @@ def fmin_l_bfgs_b(
     ``info`` has ``grad``, ``task``, ``funcalls``, ``nit`` and ``warnflag``, which is 0 on success,
     1 if a budget ran out, and otherwise 2. ``pgtol`` always applies. Any other argument that is
     left out takes the default of ``minimize(method="L-BFGS-B")``. As in SciPy, ``iprint`` and
-    ``disp`` do nothing.
+    ``disp`` do nothing, and a variable that starts at an infinity stays there.
 
     >>> import ncg
     >>> p = ncg.problems.rosenbrock()
@@ -179,10 +204,20 @@ def fmin_l_bfgs_b(
     jac = None if approx_grad else True if fprime is None else fprime
     ftol = factr * _MACHINE_EPSILON if _is_given(factr) else None
     options = {"maxcor": m, "ftol": ftol, "gtol": pgtol, "eps": epsilon, "maxls": maxls}
-    options |= {"maxfun": maxfun, "maxiter": maxiter, "bounds": bounds}
-    result = _solve("L-BFGS-B", func, jac, x0, _unpacked(args), callback=callback, **options)
+    x = working_copy(x0).reshape(-1)
+    box = None if bounds is None else read_bounds(bounds, x, tags_of(x0))
+    held = Held(x, box) if np.isinf(x).any() else None
+    if held:
+        (func, jac), x0, box = held.functions(func, jac), held.start, held.box
+        callback = callback and held.callback(callback)
+    # SciPy evaluates the start whatever the budget.
+    options |= {"maxfun": 1 if maxfun == 0 else maxfun, "maxiter": maxiter, "bounds": box}
+    result = _solve(
+        "L-BFGS-B", func, jac, x0, _unpacked(args), callback=callback, catch=catch, **options
+    )
     info = {"grad": result.jac, "task": _task(result), "funcalls": result.nfev, "nit": result.nit}
-    return result.x, result.fun, info | {"warnflag": min(result.status, 2)}
+    x = held.restored(result.x) if held else result.x
+    return x, result.fun, info | {"warnflag": min(result.status, 2)}
 
 
 def fmin_ncg(
@@ -201,6 +236,8 @@ def fmin_ncg(
     callback: Callable[..., Any] | None = None,
     c1: float = _C1,
     c2: float = _C2,
+    *,
+    catch: Catch = None,
 ) -> Any:
     """As ``scipy.optimize.fmin_ncg``: ``x``, or a tuple shaped by ``full_output`` and ``retall``.
 
@@ -214,5 +251,7 @@ def fmin_ncg(
     """
     options = {"hess": fhess, "hessp": fhess_p, "return_all": retall, "disp": disp}
     options |= {"xtol": avextol, "eps": epsilon, "maxiter": maxiter, "c1": c1, "c2": c2}
-    result = _solve("Newton-CG", f, fprime, x0, _unpacked(args), callback=callback, **options)
+    result = _solve(
+        "Newton-CG", f, fprime, x0, _unpacked(args), callback=callback, catch=catch, **options
+    )
     return _answer(result, "x fun nfev njev nhev status", full_output, retall)

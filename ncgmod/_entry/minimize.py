@@ -197,6 +197,9 @@ def minimize(*positional: Any, **keywords: Any) -> Result:
     covariance : {"nll", "chi2"}
         Asks for error bars, and says whether ``fun`` is a negative log-likelihood or a
         chi-squared. The result gains ``stderr`` and ``covariance``.
+    catch : exception class, or a tuple of them
+        Where ``fun`` or a derivative raises one, the point is outside the domain, as if it had
+        returned NaN. At the start the exception still propagates.
     gtol, grtol : float
         Stop when the gradient's largest entry is at most ``gtol``, or has fallen to ``grtol``
         times its first value. ``norm`` chooses another norm. With no tolerance given, the default

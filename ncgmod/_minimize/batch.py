@@ -121,6 +121,8 @@ def minimize_batch(
     plan.refuse(
         ("hess", "hessp", "comm", "covariance", "progress", "disp", "return_all"), "a batch"
     )
+    if "catch" in plan.given:
+        raise ValueError("a batch cannot take 'catch': return NaN in the rows outside the domain")
     value_only = isinstance(function("fg", fg), Compiled) and fg.value_only  # type: ignore[attr-defined]
     plan.settle(plan.shape("compiled values" if value_only else "joint"))
     plan.place(x)

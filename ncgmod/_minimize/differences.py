@@ -1,6 +1,7 @@
 """The options of finite differences. The differences themselves are taken in C."""
 
 import functools
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -9,20 +10,32 @@ import numpy as np
 
 from .._common import convert
 from .._common.convert import Array
+from .._common.exceptions import Guarded, note_point, noting
+from .._common.layout import Layout
 from .._common.workers import checked_workers, worker_map
 
 
-def _call(f: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:
-    return f(x, *args)
+def _call(f: Callable[..., Any], args: tuple[Any, ...], layout: Layout | None, x: Array) -> Any:
+    return noting(f, layout)(x, *args)
 
 
 def _complex_step(
-    f: Callable[..., Any], args: tuple[Any, ...], sample: tuple[Array, int, float]
+    f: Callable[..., Any],
+    args: tuple[Any, ...],
+    layout: Layout | None,
+    sample: tuple[Array, int, float],
 ) -> float:
     x, index, step = sample
     wide = x.astype(np.result_type(x, np.complex64))
     wide.flat[index] += 1j * step
-    answer = convert.numbers(f(wide, *args), "the objective's value")
+    try:
+        given = f(wide, *args)
+    except Exception as error:
+        note_point(error, x, layout)
+        raise
+    if isinstance(given, float) and math.isnan(given):  # outside the domain
+        return given
+    answer = convert.numbers(given, "the objective's value")
     if answer.dtype.kind != "c" or answer.size != 1:
         raise TypeError("with jac='cs' the objective must return one complex number for complex x")
     return float(answer.imag.item())
@@ -47,10 +60,14 @@ class Differences:
         scheme: str,
         x: Array,
         options: dict[str, Any],
+        layout: Layout | None,
     ) -> None:
         if scheme == "cs" and x.dtype.kind == "c":
             raise ValueError("jac='cs' needs real variables")
-        self.at_sample = functools.partial(_complex_step if scheme == "cs" else _call, f, args)
+        self.at_sample = functools.partial(
+            _complex_step if scheme == "cs" else _call, f, args, layout
+        )
+        self.catcher = f.catcher if isinstance(f, Guarded) else None
         self.workers = options["workers"]
         if type(self.workers) is not int or self.workers != 1:
             checked_workers(self.workers)
@@ -69,6 +86,8 @@ class Differences:
             values = list(mapped(self.at_sample, samples))
             if len(values) != len(samples):
                 raise RuntimeError(f"'workers' gave {len(values)} values for {len(samples)} points")
+            if self.catcher:
+                self.catcher.count_remote(values)
             return values
 
         return sample

@@ -3,10 +3,13 @@
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from .. import _core
 from .._common import convert, last, mpi
 from .._common.checks import choice, extra_arguments, function
 from .._common.compiled import Compiled
+from .._common.exceptions import note_point
 from .._common.layout import Layout
 from .._common.options import SCHEMES
 from .._common.result import Result
@@ -18,7 +21,7 @@ from .report import result_of, summary_of
 from .settings import Shape
 
 
-def _shares_cache(f: Any, jac: Any) -> bool:
+def shares_cache(f: Any, jac: Any) -> bool:
     """SciPy hands on jac=True as two halves of one object that remembers its last call."""
     return getattr(jac, "__self__", None) is f and type(f).__module__.startswith("scipy.")
 
@@ -49,14 +52,14 @@ class Job:
             f.check_use(plan.x, jac, self.args)
             self.shape = plan.shape("compiled values" if f.value_only else "joint")
         elif callable(jac):
-            self.shape = plan.shape("joint" if _shares_cache(f, jac) else "separate")
+            self.shape = plan.shape("joint" if shares_cache(f, jac) else "separate")
         elif jac is None or isinstance(jac, str) or not _is_true(jac):
             scheme = (
                 choice("jac", jac, SCHEMES + LIBRARIES, also="a callable, True, None or ")
                 if isinstance(jac, str)
                 else "auto"
             )
-            self.differences = Differences(f, self.args, scheme, plan.x, plan.options)
+            self.differences = Differences(f, self.args, scheme, plan.x, plan.options, layout)
             self.g = self.differences.at_sample
             plan.parts |= self.differences.parts
             self.shape = plan.shape("differenced", scheme)
@@ -77,8 +80,10 @@ class Job:
                 _core.listening(run.solve_compiled, self.f.address, self.f.data_address)
             else:
                 run.solve(self.f, self.g, self.args)
-        except BaseException:
-            reached = result_of(run, plan)
+        except BaseException as error:
+            reached, point = result_of(run, plan), plan.answers.failed_point
+            if point is not None and (reached.nit or not np.array_equal(point, plan.x)):
+                note_point(error, point, plan.layout)
             last.keep_interrupted(reached if reached.njev and reached.fun == reached.fun else None)
             raise
         result = result_of(run, plan)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from .._common import checks, machine
 from .._common.checks import Interval, choice, flag, function, tolerance
+from .._common.exceptions import catchable
 from .._common.options import COUNT, covariance
 from .tables import CHOICES, MOST_MEMORY, SEARCHES
 
@@ -126,6 +127,7 @@ OPTIONS = {
     "hess": Option(_checked_later, To.PLAN),
     "hessp": Option(_checked_later, To.PLAN),
     "covariance": Option(covariance, To.PLAN, False),
+    "catch": Option(catchable, To.PLAN),
     "eps": Option(_checked_later, To.PLAN),
     "finite_diff_rel_step": Option(_checked_later, To.PLAN),
     "workers": Option(_checked_later, To.PLAN, 1),

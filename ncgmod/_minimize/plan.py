@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._common import convert, machine
+from .._common import machine
+from .._common.answers import Answers
 from .._common.bounds import Box, read_bounds
 from .._common.checks import choice, warn
 from .._common.convert import Array
@@ -59,7 +60,9 @@ class Plan:
         self.method = method  # as the caller gave it
         self.key = _settings.method_key(method)
         self.given = self.solver_options = options
-        self.parts: dict[str, Any] = {"convert": convert}  # see csrc/python/nonlinear/columns.h
+        self.answers = Answers()
+        # What C calls: see csrc/python/nonlinear/columns.h.
+        self.parts: dict[str, Any] = {"convert": self.answers}
         self.rule_name = None
         if self.key == "custom":
             self.parts["beta"] = operators.beta_rule(method)
@@ -161,7 +164,7 @@ class Plan:
                 raise ValueError(
                     f"method {name!r} needs 'hess' and real variables; try 'newton-cg'"
                 )
-            self.hessian = Hessian(hess, None, args)
+            self.hessian = Hessian(hess, None, args, self.layout)
             self.parts["newton_step"] = self.hessian.newton_step
         elif hess is None and hessp is None:
             return
@@ -169,7 +172,7 @@ class Plan:
             given = "hessp" if hess is None else "hess"
             warn(f"Method {name} does not use Hessian information ({given}).", RuntimeWarning)
         elif not (isinstance(hess, str) and hess in SCHEMES):
-            self.hessian = Hessian(hess, hessp, args)
+            self.hessian = Hessian(hess, hessp, args, self.layout)
             self.parts["hessian_product"] = self.hessian.product
 
     def shape(self, supply: str, scheme: str = "auto") -> _settings.Shape:

@@ -49,6 +49,8 @@ class Solver:
         plan = Plan(x, method, options)
         plan.layout = layout
         plan.refuse(("hess", "hessp", "comm", "covariance"), "Solver")
+        if "catch" in options:
+            raise ValueError("Solver cannot take 'catch': catch the exception, and tell it NaN")
         plan.place_start()
         plan.settle(plan.shape("joint"))
         self._begin(plan, method)

@@ -18,7 +18,8 @@ PRINTING = [name for name in NAMES if name != "fmin_l_bfgs_b"]
 def test_the_signature_is_scipys(name):
     ours, theirs = (inspect.signature(getattr(m, name)).parameters for m in (ncg, optimize))
     retired = {"iprint", "disp"} if name == "fmin_l_bfgs_b" else set()  # and gone in SciPy 1.18
-    assert [p for p in ours if p in theirs or p not in retired] == list(theirs)
+    assert [p for p in ours if p in theirs or p not in retired] == [*theirs, "catch"]
+    assert ours["catch"].kind is inspect.Parameter.KEYWORD_ONLY
     for parameter in theirs.keys() - retired:
         assert ours[parameter].default == theirs[parameter].default
 
@@ -172,3 +173,28 @@ def test_a_short_gradient_passes_only_where_scipy_lets_it():
         assert module.fmin_bfgs(f, [1.0, 5.0], g, gtol=1e-5, disp=0).tolist() == [1, 5]
         with pytest.raises(ValueError, match="shape"):
             module.fmin_bfgs(f, [2.0, 5.0], g, gtol=1e-5, disp=0)
+
+
+def test_83_no_budget_gives_the_start():
+    x, fun, info = ncg.fmin_l_bfgs_b(rosen, START, rosen_g, maxfun=0)
+    assert (x.tolist(), fun) == (START.tolist(), rosen(START))
+    assert (info["funcalls"], info["warnflag"]) == (1, 1)
+
+
+@pytest.mark.parametrize("how", ["pair", "fprime", "approx_grad"])
+@pytest.mark.parametrize("bounds", [None, [(None, 5), (2, None)]])
+def test_83_a_variable_at_minus_infinity_stays_there(how, bounds):
+    def f(x):
+        return np.exp(x[0]) + (x[1] - 1) ** 2
+
+    def g(x):
+        return np.array([np.nan if np.isinf(x[0]) else np.exp(x[0]), 2 * (x[1] - 1)])
+
+    func = (lambda x: (f(x), g(x))) if how == "pair" else f
+    options = {"pair": {}, "fprime": {"fprime": g}, "approx_grad": {"approx_grad": True}}[how]
+    seen = []
+    x, fun, info = ncg.fmin_l_bfgs_b(
+        func, [-np.inf, 4], bounds=bounds, callback=seen.append, **options
+    )
+    np.testing.assert_allclose(x, [-np.inf, 2 if bounds else 1], atol=1e-5)
+    assert (fun, info["warnflag"], seen[0][0]) == (f(x), 0, -np.inf)

@@ -115,13 +115,38 @@ PyObject *run_call(RunObject *self, PyObject *callable, call_stack stack) {
     return answer;
 }
 
+/* The callable may have overwritten its point, so that is written again. */
+void run_record_failure(RunObject *self, int64_t sample) {
+    if (self->plan.problem.reduce) {
+        return; /* a shard is not the point */
+    }
+    PyObject *error = NULL;
+    ncg_hold_error(&error);
+    PyArrayObject *point = ncg_new_like(self->plan.like);
+    if (point) {
+        if (sample < 0) {
+            ncg_write_point(self->run.solver, PyArray_DATA(point));
+        } else {
+            ncg_write_sample(self->run.solver, sample, PyArray_DATA(point));
+        }
+        PyObject_SetAttrString(self->plan.parts[PART_CONVERT], "failed_point", (PyObject *)point);
+        Py_DECREF(point);
+    }
+    PyErr_Clear(); /* the user's exception matters more than a lack of memory for this */
+    ncg_raise_held(&error);
+}
+
 static PyObject *call_at_point(RunObject *self, PyObject *callable, call_stack stack) {
     void *point = run_next_point(self);
     if (!point) {
         return NULL;
     }
     ncg_write_point(self->run.solver, point);
-    return run_call(self, callable, stack);
+    PyObject *answer = run_call(self, callable, stack);
+    if (!answer) {
+        run_record_failure(self, -1);
+    }
+    return answer;
 }
 
 static int serve_pair(RunObject *self, PyObject *f, call_stack stack) {

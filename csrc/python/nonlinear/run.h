@@ -132,6 +132,7 @@ typedef struct {
 PyArrayObject *run_take_spare(RunObject *self);
 void *run_next_point(RunObject *self); /* for the caller to fill, and then to pass by run_call */
 PyObject *run_call(RunObject *self, PyObject *callable, call_stack stack);
+void run_record_failure(RunObject *self, int64_t sample); /* of run_call; -1 for the probe */
 int run_read_value(RunObject *self, PyObject *value, run_value *read);
 int run_serve_samples(RunObject *self, PyObject *f, PyObject *complex_step, call_stack stack);
 ncg_event run_advance(RunObject *self);

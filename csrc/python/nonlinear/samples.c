@@ -48,8 +48,15 @@ static PyObject *evaluate(RunObject *self, int64_t index, PyObject *f, PyObject 
                           call_stack stack) {
     if (self->plan.settings.scheme != NCG_SCHEME_COMPLEX) {
         void *point = run_next_point(self);
-        return point && ncg_write_sample(self->run.solver, index, point) ? run_call(self, f, stack)
-                                                                         : NULL;
+        if (!point) {
+            return NULL;
+        }
+        ncg_write_sample(self->run.solver, index, point);
+        PyObject *value = run_call(self, f, stack);
+        if (!value) {
+            run_record_failure(self, index);
+        }
+        return value;
     }
     PyObject *sample = sample_object(self, index);
     PyObject *value = sample ? PyObject_CallOneArg(complex_step, sample) : NULL;
