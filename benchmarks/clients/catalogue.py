@@ -18,6 +18,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 Fits = Iterator[tuple[str, Callable[[], Any]]]
 
+DISTRIBUTIONS = ("scipy", "scikit-learn", "statsmodels", "lmfit")
 _MACRO_SERIES = "realgdp realcons realinv realgovt realdpi cpi m1 tbilrate unemp pop"
 _SEASONS = {"seasonal_periods": 4}
 _SMOOTHERS = {

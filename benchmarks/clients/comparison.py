@@ -10,16 +10,16 @@ import math
 import statistics
 import warnings
 from collections.abc import Callable, Sequence
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import ncg
 
 from ..counts import store
-from . import catalogue
 from .divert import SCIPYS, Function, diverted
-from .suites import SUITES
 
 _SAME = 1e-6  # objectives this close, relative to their size or to 1, are equally good
+_MATERIAL = 0.01  # in a log-likelihood, a seventh of a standard error; below 1, a share of f
 _MOST_CALLS = 0.8  # of SciPy's, in the geometric mean
 _BUDGET_RAN_OUT = 1  # a status
 
@@ -80,9 +80,9 @@ def measure(fit: Callable[[], Any], minimisers: dict[str, Function]) -> Outcome:
     return Outcome(meter.calls, float(meter.fun), meter.capped, categories)
 
 
-def run(patterns: Sequence[str]) -> dict[str, tuple[Outcome, Outcome]]:
+def run(catalogue: ModuleType, patterns: Sequence[str]) -> dict[str, tuple[Outcome, Outcome]]:
     """SciPy's outcome and ours, for each fit. SciPy's are kept between runs."""
-    version = " ".join(importlib.metadata.version(s.distribution) for s in SUITES.values())
+    version = " ".join(map(importlib.metadata.version, catalogue.DISTRIBUTIONS))
     stored = store.read("clients-scipy", version)
     ours = {name: getattr(ncg, name) for name in SCIPYS}
     outcomes = {}
@@ -139,3 +139,30 @@ def report(outcomes: dict[str, tuple[Outcome, Outcome]], every: bool) -> bool:
         f"{len(groups.get('Newly warns', []))} gain one at as good a point, short of any cap."
     )
     return means["all"] <= _MOST_CALLS and "Newly warns" not in groups
+
+
+def _is_materially_above(one: Outcome, other: Outcome) -> bool:
+    return not one.fun <= other.fun + max(_SAME, _MATERIAL * min(1, abs(other.fun)))
+
+
+def report_harm(outcomes: dict[str, tuple[Outcome, Outcome]], every: bool) -> bool:
+    """True if no client raises on ncg alone, or ends materially higher more often than lower."""
+    harmless = bool(outcomes)
+    for client in dict.fromkeys(name.partition("/")[0] for name in outcomes):
+        runs = {name: pair for name, pair in outcomes.items() if name.startswith(f"{client}/")}
+        worked = {name: pair for name, pair in runs.items() if pair[0].fun < math.inf}
+        raised = [name for name, (_, ours) in worked.items() if ours.fun == math.inf]
+        ended = {name: pair for name, pair in worked.items() if name not in raised}
+        higher = [name for name, pair in ended.items() if _is_materially_above(*pair[::-1])]
+        lower = [name for name, pair in ended.items() if _is_materially_above(*pair)]
+        ratios = [ours.calls / theirs.calls for theirs, ours in ended.values()] or [math.nan]
+        print(
+            f"{client}: SciPy gets through {len(worked)} of {len(runs)}. Of those, ncg raises on "
+            f"{len(raised)}, and ends materially higher on {len(higher)} and lower on "
+            f"{len(lower)}. Calls over SciPy's: {statistics.geometric_mean(ratios):.2f}, and at "
+            f"most {max(ratios):.1f}."
+        )
+        for name in runs if every else raised + higher:
+            print(_line(name, *runs[name]))
+        harmless &= bool(worked) and not raised and len(higher) <= len(lower)
+    return harmless

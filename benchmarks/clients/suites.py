@@ -75,6 +75,7 @@ SUITES = {
         ),
         _tests("tests", "nose itercb"),
     ),
+    "gpy": Suite("GPy", "GPy", _tests("testing", "*"), []),
 }
 
 
@@ -164,7 +165,9 @@ def _failing_on_scipy(suite: Suite, tests: list[str]) -> set[str]:
 
 def known_reason(name: str, test: str, error: str) -> str | None:
     """From differences.toml, whose entry must match the error as well as the test."""
-    for entry in tomllib.loads(Path(__file__).with_name("differences.toml").read_text())[name]:
+    for entry in tomllib.loads(Path(__file__).with_name("differences.toml").read_text()).get(
+        name, []
+    ):
         patterns = [f"*{pattern}".replace("[", "[[]") for pattern in entry["tests"]]
         if entry["error"] in error and any(fnmatch.fnmatchcase(test, p) for p in patterns):
             return f"{entry['kind']}: {entry['reason']}"

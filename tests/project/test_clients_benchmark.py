@@ -102,3 +102,23 @@ def test_the_verdict_on_fits(clients, ours, passes):
     comparison = clients("comparison")
     pair = comparison.Outcome(100, 1.0, False, []), comparison.Outcome(*ours)
     assert comparison.report({"fit": pair}, every=False) is passes
+
+
+@pytest.mark.parametrize(
+    ("ends", "passes"),
+    [
+        ([(5, 5.001)], True),
+        ([(5, 5.1)], False),
+        ([(5, 5.1), (5, 4.9)], True),
+        ([(5, np.inf), (5, 4.9)], False),
+        ([(np.inf, np.inf), (5, 5)], True),
+        ([(np.inf, np.inf)], False),
+    ],
+)
+def test_the_verdict_on_programs(clients, ends, passes):
+    comparison = clients("comparison")
+    outcomes = {
+        f"client/{number}": tuple(comparison.Outcome(100, fun, False, []) for fun in pair)
+        for number, pair in enumerate(ends)
+    }
+    assert comparison.report_harm(outcomes, every=False) is passes
