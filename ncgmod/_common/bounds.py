@@ -1,5 +1,6 @@
 """The one reader of ``bounds``: SciPy's forms, labelled tables, and bounds by name."""
 
+import contextlib
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -8,11 +9,13 @@ import numpy as np
 
 from . import convert, tags
 from .checks import Misread
+from .constants import Constant
 from .convert import Array, describe
-from .layout import Branch, Layout, Leaf, check_names
+from .layout import Branch, Layout, Leaf, Node, check_names
 from .tags import NO_TAGS, Tags, tags_of
 
 _FORMS = "'bounds' must be a scipy.optimize.Bounds, or a (low, high) pair for each variable"
+_PLAIN_ENDS = frozenset({float, int, np.float64, type(None)})
 _END_WORDS = {"low": r"lo(w(er|s)?)?|min(imum)?|lb", "high": r"hi(ghs?)?|up(per)?|max(imum)?|ub"}
 
 
@@ -31,8 +34,10 @@ class Sides(NamedTuple):
 
 
 def _side(values: Any, unbounded: float, x: Array, wanted: Tags) -> Array:
-    values = tags.aligned(values, wanted, "'bounds'")
-    array = np.asarray(convert.stripped(values, "'bounds'", wanted.unit))
+    array = values
+    if type(array) is not np.ndarray:
+        values = tags.aligned(values, wanted, "'bounds'")
+        array = np.asarray(convert.stripped(values, "'bounds'", wanted.unit))
     if array.dtype == object:
         ends = convert.stripped([*array.flat], "'bounds'", wanted.unit)
         array = np.reshape([unbounded if v is None else np.squeeze(v) for v in ends], array.shape)
@@ -72,28 +77,36 @@ def _upright(table: Any, variables: tags.Axis) -> Any:
     return table
 
 
-def _table(bounds: Any, wanted: Tags) -> Array:
-    """The ends along the last axis."""
+def _array(bounds: Any, wanted: Tags) -> Array:
+    if type(bounds) is np.ndarray and bounds.dtype != object:
+        return bounds
+    if type(bounds) in (list, tuple) and convert.kinds_within(bounds) <= _PLAIN_ENDS:
+        with contextlib.suppress(ValueError, OverflowError):  # the slower way explains those
+            return np.array(bounds, float)
     if tags_of(bounds).axes:
         bounds = _upright(bounds, wanted.axes[0] if wanted.axes else ())
         has_ends = len(tags_of(bounds).axes) > 1
         bounds = tags.aligned(bounds, wanted, "'bounds'", spare_axes=has_ends)
     bounds = convert.stripped(bounds, "'bounds'", wanted.unit)
-    if hasattr(bounds, "__array__"):  # iterating over a DataFrame would give its column names
+    if convert.has_array(bounds):  # iterating over a DataFrame would give its column names
         is_tensor = hasattr(bounds, "detach")  # whose errors `numbers` explains
         bounds = convert.numbers(bounds, "'bounds'") if is_tensor else np.asarray(bounds)
     if isinstance(bounds, np.ndarray) and bounds.dtype != object:
-        table = bounds
-    elif isinstance(bounds, Mapping):
+        return bounds
+    if isinstance(bounds, Mapping):
         raise ValueError("'bounds' may be a mapping only if 'x0' is one")
-    elif hasattr(bounds, "__iter__") and not isinstance(bounds, str):
-        pairs = convert.stripped(list(bounds), "'bounds'", wanted.unit)
-        try:
-            table = np.array(pairs, dtype=object)
-        except ValueError:
-            raise ValueError(_FORMS) from None
-    else:
+    if not hasattr(bounds, "__iter__") or isinstance(bounds, str):
         raise TypeError(f"{_FORMS}, not {type(bounds).__name__}")
+    pairs = convert.stripped(list(bounds), "'bounds'", wanted.unit)
+    try:
+        return np.array(pairs, dtype=object)
+    except ValueError:
+        raise ValueError(_FORMS) from None
+
+
+def _table(bounds: Any, wanted: Tags) -> Array:
+    """The ends along the last axis."""
+    table = _array(bounds, wanted)
     if table.size == 0:
         return table.reshape(0, 2)
     if table.shape[-2:] == (2, 1) and table.ndim == 3:
@@ -125,6 +138,8 @@ def _refuse_two_readings(table: Array, low: Array, high: Array, x: Array) -> Non
 
 
 def _round_inwards(side: Array, inwards: float, dtype: np.dtype[Any]) -> Array:
+    if dtype == side.dtype:
+        return np.array(side, order="C")
     with np.errstate(over="ignore"):
         rounded = np.array(side, dtype, order="C")
     outside = rounded < side if inwards > 0 else rounded > side
@@ -141,10 +156,10 @@ def _read(bounds: Any, x: Array, wanted: Tags, is_leaf: bool = False) -> Box:
         table = _table(bounds, wanted)
         low = _side(table[..., 0], -np.inf, x, NO_TAGS)
         high = _side(table[..., 1], np.inf, x, NO_TAGS)
-        if table.ndim > 1 and len(table) == 2 and not _is_spelt_as_pairs(bounds):
+        if table.ndim > 1 and len(table) == 2:
             # For a plain vector, SciPy's reading is the only one.
             has_series = isinstance(bounds, list | tuple) and hasattr(type(bounds[0]), "iloc")
-            if is_leaf or x.ndim > 1 or has_series:
+            if (is_leaf or x.ndim > 1 or has_series) and not _is_spelt_as_pairs(bounds):
                 _refuse_two_readings(table, low, high, x)
     empty = (low > high) | (low == np.inf) | (high == -np.inf)
     if empty.any():
@@ -173,9 +188,9 @@ def _is_one_pair(given: Any) -> bool:
     )
 
 
-def _by_leaf(node: Branch | int, given: Any) -> Iterator[tuple[int, Any]]:
+def _by_leaf(node: Node, given: Any) -> Iterator[tuple[int, Any]]:
     """The number of each leaf that has bounds, and those."""
-    if given is None:
+    if given is None or isinstance(node, Constant):
         return
     if isinstance(node, int):
         yield node, given
@@ -248,7 +263,8 @@ def flat_bounds(bounds: Any, layout: Layout) -> Box | None:
     assert isinstance(root, Branch)
     if type(bounds) is Box:
         return bounds
-    bounds = list(bounds) if isinstance(bounds, Iterator) else _by_row_label(bounds, root)
+    if not isinstance(bounds, Mapping):
+        bounds = list(bounds) if isinstance(bounds, Iterator) else _by_row_label(bounds, root)
     if not _goes_by_leaf(bounds, root, layout.size):
         is_labelled = tags_of(getattr(bounds, "lb", bounds)).axes or tags_of(bounds).axes
         wanted = layout.flat_tags() if is_labelled else NO_TAGS
@@ -280,7 +296,7 @@ def read_bounds(bounds: Any, x: Array, wanted: Tags = NO_TAGS) -> Box:
         if bounds.lower.dtype == x.dtype and bounds.lower.shape == x.shape:
             return bounds
         bounds = Sides(*bounds)
-    return _read(list(bounds) if isinstance(bounds, Iterator) else bounds, x, wanted)
+    return _read(list(bounds) if hasattr(type(bounds), "__next__") else bounds, x, wanted)
 
 
 def box_of(bounds: Any, start: Any, x: Array, layout: Layout | None) -> Box | None:

@@ -4,6 +4,7 @@ The C loop calls `value`, `pair` and `vector` only when an answer is not already
 """
 
 import itertools
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,7 +18,15 @@ Array: TypeAlias = NDArray[Any]
 _FLOAT64, _COMPLEX128 = np.dtype(np.float64), np.dtype(np.complex128)
 _WORKING_TYPES = {"e": np.dtype("f4"), "f": np.dtype("f4"), "F": np.dtype("c8")}
 _BARE = frozenset({np.ndarray, float, int, bool, complex, np.float64, np.float32, type(None)})
+_LISTS = frozenset({list, tuple})
 _MOST_AXES = 64  # NumPy's limit
+
+
+def has_array(thing: Any) -> bool:
+    """It asks the class, since a dict whose keys are its attributes would raise KeyError."""
+    if type(thing) in (dict, float, list):
+        return False
+    return hasattr(type(thing) if isinstance(thing, Mapping) else thing, "__array__")
 
 
 def describe(thing: Any) -> str:
@@ -42,14 +51,15 @@ def _not_numbers(thing: Any, name: str, expected: str) -> WrongKind:
     return WrongKind(f"{name} must be {expected}, not {describe(thing)}")
 
 
-def _is_bare(items: Any) -> bool:
-    """Whether nested lists hold nothing that NumPy would strip. It loops in C, as NumPy does."""
-    for _ in range(_MOST_AXES):
-        kinds = set(map(type, items))
-        if not kinds or not kinds <= {list, tuple}:
-            return kinds <= _BARE
+def kinds_within(items: Any) -> set[type]:
+    """The types at the bottom of nested lists. It loops in C, as NumPy does."""
+    kinds = set(map(type, items))
+    for _ in range(_MOST_AXES if kinds <= _LISTS else 0):
         items = list(itertools.chain.from_iterable(items))
-    return True
+        kinds = set(map(type, items))
+        if not (kinds and kinds <= _LISTS):
+            break
+    return kinds
 
 
 def stripped(thing: Any, name: str, unit: Any = None, depth: int = 0) -> Any:
@@ -57,7 +67,7 @@ def stripped(thing: Any, name: str, unit: Any = None, depth: int = 0) -> Any:
     if type(thing) in _BARE:
         return thing
     if isinstance(thing, list | tuple):
-        if depth > _MOST_AXES or _is_bare(thing):
+        if depth > _MOST_AXES or kinds_within(thing) <= _BARE:
             return thing
         items = [stripped(item, name, unit, depth + 1) for item in thing]
         return items if isinstance(thing, list) else tuple(items)
@@ -77,7 +87,8 @@ def numbers(thing: Any, name: str, expected: str = "numeric", unit: Any = None) 
     if type(thing) is np.ndarray and thing.dtype.kind in "biufc":
         return thing
     try:
-        array = np.asarray(stripped(thing, name, unit))
+        is_bare = type(thing) is list and _BARE.issuperset(map(type, thing))
+        array = np.asarray(thing if is_bare else stripped(thing, name, unit))
         if array.dtype.kind == "O":
             array = np.reshape(
                 [_number(i) for i in stripped([*array.flat], name, unit)], array.shape
@@ -103,7 +114,7 @@ def working_copy(x0: Any, name: str = "'x0'") -> Array:
 
     A start keeps its own unit, which is then that of the bounds and the steps.
     """
-    array = numbers(x0 if type(x0) is np.ndarray else units.bare(x0), name)
+    array = numbers(x0 if type(x0) in (np.ndarray, list) else units.bare(x0), name)
     wide = _COMPLEX128 if array.dtype.kind == "c" else _FLOAT64
     return np.array(array, _WORKING_TYPES.get(array.dtype.char, wide), order="C", ndmin=1)
 

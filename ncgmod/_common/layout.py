@@ -1,11 +1,14 @@
 """Where each named variable lies in the flat vector that the solver works on.
 
 A tree is numbers and arrays, its leaves, nested in mappings, lists and tuples. Leaves follow each
-other in the order in which the tree gives them, each in C order. A complex entry takes two places.
+other in the order in which the tree gives them, each in C order. A complex entry takes two places,
+and a constant takes none.
 """
 
 import bisect
 import difflib
+import functools
+import operator
 import sys
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -15,13 +18,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from . import convert, units
+from . import constants, convert, units
+from .checks import Misread
+from .constants import Constant
 from .convert import Array
 from .tags import NO_TAGS, Tags, aligned, tags_of
 
 Start: TypeAlias = ArrayLike | Mapping[Any, Any] | Sequence[Any]
 
 _NUMBERS = frozenset({float, int, bool, complex, np.float64})
+_AS_GIVEN, _IN_NUMPY = operator.attrgetter("given"), operator.attrgetter("plain")
 _DEEPEST = 100  # only a tree that holds itself gets this deep
 
 
@@ -39,15 +45,18 @@ class Branch(NamedTuple):
         Any  # dict, OrderedDict, list, a type of tuple, or JAX's description of a registered class
     )
     keys: tuple[Any, ...]
-    children: tuple["Branch | int", ...]  # a leaf goes by its number
+    children: tuple["Branch | Constant | int", ...]  # a leaf goes by its number
 
     @property
     def is_sequence(self) -> bool:
         return isinstance(self.kind, type) and issubclass(self.kind, list | tuple)
 
 
+Node: TypeAlias = Branch | Constant | int
+
+
 def _is_array(thing: Any) -> bool:
-    return hasattr(thing, "__array__") and not isinstance(thing, np.generic)
+    return convert.has_array(thing) and not isinstance(thing, np.generic)
 
 
 def _is_registered(thing: Any) -> bool:
@@ -65,10 +74,35 @@ def _holds_only_numbers(items: list[Any] | tuple[Any, ...], depth: int = 0) -> b
     )
 
 
+def _fields_of(record: Any) -> list[tuple[str, Any]]:
+    """Of a namedtuple. If every field is an integer, they are meant as the variables even so."""
+    fields = list(zip(record._fields, record, strict=True))
+    whole = [constants.is_declared_whole(record, *field) for field in fields]
+    return [
+        (name, Constant(part, part, False) if is_whole and not all(whole) else part)
+        for (name, part), is_whole in zip(fields, whole, strict=True)
+    ]
+
+
+def _leaves_of_model(model: Any) -> tuple[Any, list[tuple[str, Any]]]:
+    """Of a class that is registered with JAX."""
+    trees = sys.modules["jax.tree_util"]
+    pairs, kind = trees.tree_flatten_with_path(model)
+    has_weights = any(constants.is_inexact(leaf) for _, leaf in pairs)
+    named = []
+    for path, leaf in pairs:
+        is_setting = constants.is_setting(model, path, leaf, has_weights)
+        name = trees.keystr(path).lstrip(".")
+        named.append((name, Constant(leaf, leaf, False) if is_setting else leaf))
+    return kind, named
+
+
 def is_tree(x0: Any, may_stack: bool = True) -> bool:
     """What converts to an array is no tree; without ``may_stack``, a list of arrays always is."""
     if not isinstance(x0, (list, tuple)):
-        return not hasattr(x0, "__array__") and (isinstance(x0, Mapping) or _is_registered(x0))
+        return not convert.has_array(x0) and (isinstance(x0, Mapping) or _is_registered(x0))
+    if hasattr(x0, "_fields") and any(type(part) is Constant for _, part in _fields_of(x0)):
+        return True
     if _holds_only_numbers(x0):
         return False
     try:
@@ -104,26 +138,23 @@ class _Reader:
         self.arrays: list[Array] = []
         self.is_single: list[bool | None] = []  # None for what has no precision of its own
         self.tags: dict[int, Tags] = {}
+        self.has_constants = False
 
     def _parts(self, node: Any) -> tuple[Any, list[tuple[Any, Any]]] | None:
         if node is None and (self.literal or self.for_library):
             return type(None), []  # a model's missing bias, say
-        if hasattr(node, "__array__"):
+        if convert.has_array(node):
             return None
         if isinstance(node, Mapping):
             return OrderedDict if isinstance(node, OrderedDict) else dict, list(node.items())
         if isinstance(node, tuple):
             if hasattr(node, "_fields"):
-                return type(node), list(zip(node._fields, node, strict=True))
+                return type(node), _fields_of(node)
             return tuple, list(enumerate(node))
         if isinstance(node, list):
             is_array = not self.literal and _holds_only_numbers(node) and _is_regular(node)
             return None if is_array else (list, list(enumerate(node)))
-        if not _is_registered(node):
-            return None
-        trees = sys.modules["jax.tree_util"]
-        pairs, kind = trees.tree_flatten_with_path(node)
-        return kind, [(trees.keystr(path).lstrip("."), leaf) for path, leaf in pairs]
+        return _leaves_of_model(node) if _is_registered(node) else None
 
     def leaf(self, node: Any, name: str) -> int:
         if (own := tags_of(node)) is not NO_TAGS:
@@ -135,9 +166,12 @@ class _Reader:
         self.is_single.append(array.dtype.char in "efF" if has_precision else None)
         return len(self.arrays) - 1
 
-    def node(self, node: Any, name: str = "", depth: int = 0) -> Branch | int:
+    def node(self, node: Any, name: str = "", depth: int = 0) -> Node:
         if depth > _DEEPEST:
             raise ValueError(f"{self.what} holds itself, or is nested over {_DEEPEST} deep")
+        if type(node) is Constant or constants.is_frozen(node):
+            self.has_constants = True
+            return node if type(node) is Constant else constants.frozen(node, repr(name))
         if (parts := self._parts(node)) is None:
             return self.leaf(node, name or "x")
         kind, items = parts
@@ -156,11 +190,13 @@ def _is_mapping(branch: Branch) -> bool:
     return branch.kind is dict or branch.kind is OrderedDict
 
 
-def _assemble(node: Branch | int, leaves: Any) -> Any:
-    if isinstance(node, int):
-        return leaves[node]
+def _assemble(node: Node, leaves: Any, constant: Callable[[Constant], Any]) -> Any:
+    if not isinstance(node, Branch):
+        return leaves[node] if isinstance(node, int) else constant(node)
     kind = node.kind
-    items = [leaves[c] if isinstance(c, int) else _assemble(c, leaves) for c in node.children]
+    items = [
+        leaves[c] if isinstance(c, int) else _assemble(c, leaves, constant) for c in node.children
+    ]
     if _is_mapping(node):
         return kind(zip(node.keys, items, strict=True))
     if kind is list or kind is tuple:
@@ -194,10 +230,10 @@ def _items(branch: Branch, given: Any, what: str) -> Any:
     return aligned(given, Tags((branch.keys,)), place)
 
 
-def _leaves(node: Branch | int, given: Any, what: str) -> Iterator[Any]:
+def _leaves(node: Node, given: Any, what: str) -> Iterator[Any]:
     if isinstance(node, int):
         yield given
-    else:
+    elif isinstance(node, Branch):
         for child, item in zip(node.children, _items(node, given, what), strict=True):
             yield from _leaves(child, item, what)
 
@@ -205,14 +241,14 @@ def _leaves(node: Branch | int, given: Any, what: str) -> Iterator[Any]:
 class Layout:
     """Goes between trees of one structure and flat real vectors."""
 
-    def __init__(self, root: Branch | int, leaves: list[Leaf], dtype: np.dtype[Any]) -> None:
+    def __init__(self, root: Node, leaves: list[Leaf], dtype: np.dtype[Any]) -> None:
         self.root, self.leaves, self.dtype = root, leaves, dtype
         self.size = leaves[-1].stop if leaves else 0
         self.tags: dict[int, Tags] = {}  # of the leaves that were given with any, by number
 
     def assemble(self, leaves: Any) -> Any:
         """The tree with these leaves, which may be anything."""
-        return _assemble(self.root, leaves)
+        return _assemble(self.root, leaves, _AS_GIVEN)
 
     def leaves_of(self, tree: Any, what: str) -> list[Any]:
         """The reverse. ``what`` names the tree in the error for another structure."""
@@ -230,7 +266,11 @@ class Layout:
         return parts
 
     def unpack(self, x: Array) -> Any:
-        return _assemble(self.root, self.split(x))
+        return _assemble(self.root, self.split(x), _IN_NUMPY)
+
+    def unpack_with(self, fill: float, vector: Array) -> Any:
+        """For a gradient or for errors, in which the constants have no place of their own."""
+        return _assemble(self.root, self.split(vector), lambda constant: constant.blank(fill))
 
     def join(self, parts: list[Any], what: str) -> Array:
         """A new flat vector of these leaves."""
@@ -298,6 +338,11 @@ class _Fields(Layout):
         return super().pack(tree, what) if flat is None else flat
 
 
+@functools.lru_cache  # making one anew shows in a small solve
+def _like(dtype: np.dtype[Any], shape: tuple[int, ...]) -> Array:
+    return np.broadcast_to(np.zeros((), dtype), shape)
+
+
 def flatten(
     tree: Any,
     what: str = "'x0'",
@@ -312,12 +357,17 @@ def flatten(
     """
     reader = _Reader(what, read, literal)
     root = reader.node(tree)
+    if reader.has_constants and not reader.arrays:
+        raise Misread(
+            f"{what} has no variables: all of it is frozen, or declared to be "
+            "integers. To optimise a frozen tensor, give its .detach()"
+        )
     single = True in reader.is_single and False not in reader.is_single
     real, whole = map(np.dtype, ("f4", "c8") if single else ("f8", "c16"))
     leaves, start = [], 0
     for name, array, was_single in zip(reader.names, reader.arrays, reader.is_single, strict=True):
         dtype, width = (whole, 2) if array.dtype.kind == "c" else (real, 1)
-        like = np.broadcast_to(np.zeros((), dtype), array.shape)
+        like = _like(dtype, array.shape)
         leaves.append(Leaf(name, start, start + width * array.size, like, bool(was_single)))
         start = leaves[-1].stop
     layout = Layout(root, leaves, real)

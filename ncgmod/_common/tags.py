@@ -33,6 +33,8 @@ def tags_of(thing: Any) -> Tags:
     kind = type(thing)
     if kind in _BARE:
         return NO_TAGS
+    if isinstance(thing, Tags):
+        return thing
     if isinstance(thing, tuple):
         return Tags((kind._fields,)) if hasattr(kind, "_fields") else NO_TAGS
     if hasattr(kind, "iloc"):
@@ -96,6 +98,13 @@ def aligned(given: Any, wanted: Tags, what: str, spare_axes: int = 0) -> Any:
         if order := order_of(own.axes[axis], labels, what):
             given = taken(given, order, axis)
     return given
+
+
+def aligned_matrix(given: Any, wanted: Tags, what: str) -> Any:
+    """A diagonal, or a matrix with a row and a column for each entry of a vector."""
+    if len(tags_of(given).axes) == 2 and len(wanted.axes) == 1:
+        wanted = Tags(wanted.axes * 2)
+    return aligned(given, wanted, what)
 
 
 def share_labels(one: Axis, other: Axis) -> bool:

@@ -8,7 +8,9 @@ revived, so an f that turns out to need them is evaluated in the calling process
 """
 
 import contextvars
+import io
 import math
+import pickle
 import signal
 import sys
 import threading
@@ -28,6 +30,7 @@ Map = Callable[[Function, Iterable[Any]], Iterable[Any]]
 _CHUNKS_PER_PROCESS = 4  # evens out unequal points, yet f and its arguments are seldom sent
 # A process that may be deadlocked has this long, plus this many times what the caller would take.
 _GRACE_SECONDS, _GRACE_FACTOR = 2.0, 10.0
+_POLL_SECONDS = 0.1  # between looks for a death, which a child that holds the pipe open would hide
 
 
 def checked_workers(workers: Any) -> Map | int:
@@ -100,22 +103,36 @@ def _in_a_new_thread(action: Callable[[], None]) -> None:
         raise errors[0]
 
 
-def _send_error(pipe: Any, error: BaseException) -> None:
+def _pickled(message: Any) -> bytes:
+    """As `multiprocessing` would, so that pipes and shared values pass, but tensors by value.
+
+    PyTorch would move each to shared memory, and leave the caller's NumPy views of it dangling.
+    """
     from multiprocessing.reduction import ForkingPickler
 
+    buffer = io.BytesIO()
+    pickler: Any = ForkingPickler(buffer)
+    pickler.dispatch_table = {
+        kind: reducer
+        for kind, reducer in pickler.dispatch_table.items()
+        if not getattr(reducer, "__module__", "").startswith("torch.multiprocessing")
+    }
+    pickler.dump(message)
+    return buffer.getvalue()
+
+
+def _send_error(pipe: Any, error: BaseException) -> None:
     story = "In a worker process:\n" + "".join(traceback.format_exception(error))
     try:
-        error = ForkingPickler.loads(ForkingPickler.dumps(error))
+        error = pickle.loads(_pickled(error))
     except Exception:
         error = RuntimeError(f"{type(error).__name__}: {error}")
     error.add_note(story)
-    pipe.send(error)
+    pipe.send_bytes(_pickled(error))
 
 
 def _serve(pipe: Any, callers_end: Any) -> None:
     """Answer each chunk with a list of values or an exception, until the caller is gone."""
-    from multiprocessing.reduction import ForkingPickler
-
     callers_end.close()
     signal.signal(signal.SIGINT, lambda *_: None)  # the caller hears Ctrl-C too, and ends us
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # Numba raises it, and must not return from it
@@ -123,11 +140,11 @@ def _serve(pipe: Any, callers_end: Any) -> None:
         while True:
             request = pipe.recv_bytes()
             try:
-                function, points = ForkingPickler.loads(request)
+                function, points = pickle.loads(request)
                 values = [function(point) for point in points]
                 for stream in filter(None, (sys.stdout, sys.stderr)):
                     stream.flush()  # or what f printed would die with this process
-                pipe.send(values)
+                pipe.send_bytes(_pickled(values))
             except BaseException as error:
                 _send_error(pipe, error)
 
@@ -201,7 +218,7 @@ class _Processes:
                 if starts and pipe not in busy:
                     busy[pipe] = start = starts.pop()
                     with suppress(ConnectionError):  # a dead process shows itself below
-                        pipe.send((function, points[start : start + size]))
+                        pipe.send_bytes(_pickled((function, points[start : start + size])))
             pipe, answer = self._next_answer(busy, patience)
             if isinstance(answer, BaseException):
                 raise answer
@@ -213,15 +230,18 @@ class _Processes:
     def _next_answer(self, pipes: Iterable[Any], patience: float) -> tuple[Any, Any]:
         from multiprocessing.connection import wait
 
-        ready: list[Any] = wait(list(pipes), patience if patience < math.inf else None)
-        if not ready:
-            raise _ProcessLost("the processes of 'workers' do not answer")
-        try:
-            return ready[0], ready[0].recv()
-        except (EOFError, ConnectionError):
-            process = self.processes[ready[0]]
-            process.join(_GRACE_SECONDS)
-            raise _ProcessLost(
-                f"a process of 'workers' ended, with exit code {process.exitcode}, while it was"
-                " evaluating the objective"
-            ) from None
+        deadline = time.monotonic() + patience
+        while True:
+            ready: list[Any] = wait(list(pipes), _POLL_SECONDS)
+            for pipe in ready or [pipe for pipe in pipes if not self.processes[pipe].is_alive()]:
+                with suppress(EOFError, ConnectionError):
+                    if pipe.poll():
+                        return pipe, pipe.recv()
+                process = self.processes[pipe]
+                process.join(_GRACE_SECONDS)
+                raise _ProcessLost(
+                    f"a process of 'workers' ended, with exit code {process.exitcode}, while it was"
+                    " evaluating the objective"
+                )
+            if time.monotonic() > deadline:
+                raise _ProcessLost("the processes of 'workers' do not answer")

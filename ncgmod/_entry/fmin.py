@@ -10,11 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._common import units
 from .._common.bounds import read_bounds
 from .._common.convert import Array, numbers, working_copy
 from .._common.result import Reason, Result
 from .._common.signatures import takes_arguments
-from .._common.tags import tags_of
+from .._common.tags import NO_TAGS, tags_of
 from .._minimize.options import merge_options
 from .._minimize.report import display
 from .infinite_start import Held
@@ -61,10 +62,18 @@ def _unpacked(args: Any) -> Any:
     return tuple(args) if np.iterable(args) else args
 
 
+def _flat(x0: Any) -> Any:
+    """A vector keeps its labels and its unit."""
+    array = numbers(units.bare(x0), "'x0'")
+    if array.ndim == 1 and tags_of(x0) is not NO_TAGS:
+        return x0
+    return array.ravel() if units.unit_of(x0) is None else units.like(x0, array.ravel())
+
+
 def _solve(method: str, f: Any, jac: Any, x0: ArrayLike, args: Any, **options: Any) -> Result:
     disp = options.pop("disp", False)
     given = {name: value for name, value in options.items() if _is_given(value)}
-    result = solve(f, jac, numbers(x0, "'x0'").ravel(), args, method, merge_options(given))
+    result = solve(f, jac, _flat(x0), args, method, merge_options(given))
     if method in ("BFGS", "L-BFGS-B") and jac is not None and gradient_gave_out(result):
         result = go_on_by_differences(result, f, jac, args, method, given)
     if disp:
@@ -155,7 +164,7 @@ def fmin_bfgs(
     options = {"gtol": gtol, "norm": norm, "eps": epsilon, "maxiter": maxiter, "c1": c1, "c2": c2}
     options |= {"xrtol": xrtol or None, "hess_inv0": hess_inv0, "disp": disp, "return_all": retall}
     if callable(fprime) and _is_given(gtol):
-        fprime = padded_at_a_solution(fprime, numbers(x0, "'x0'").ravel(), gtol)
+        fprime = padded_at_a_solution(fprime, working_copy(x0).ravel(), gtol)
     result = _solve(
         "BFGS", f, fprime, x0, _unpacked(args), callback=callback, catch=catch, **options
     )
@@ -205,7 +214,7 @@ def fmin_l_bfgs_b(
     ftol = factr * _MACHINE_EPSILON if _is_given(factr) else None
     options = {"maxcor": m, "ftol": ftol, "gtol": pgtol, "eps": epsilon, "maxls": maxls}
     x = working_copy(x0).reshape(-1)
-    box = None if bounds is None else read_bounds(bounds, x, tags_of(x0))
+    box = None if bounds is None else read_bounds(bounds, x, tags_of(_flat(x0)))
     held = Held(x, box) if np.isinf(x).any() else None
     if held:
         (func, jac), x0, box = held.functions(func, jac), held.start, held.box

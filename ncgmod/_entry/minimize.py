@@ -1,7 +1,7 @@
 """`minimize`, in each of its spellings."""
 
 import functools
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._common.layout import Layout, Start
 from .._common.result import Result
 from .._common.signatures import without_annotations
 from .._minimize import sharded
-from .._minimize.handover import hand_over, is_for_scipy
+from .._minimize.handover import hand_over, is_for_scipy, takes_tol
 from .._minimize.job import Job
 from .._minimize.options import MethodChoice, merge_options
 from .._minimize.report import display
@@ -104,6 +104,8 @@ def _scipy_order(
     options: Any = None,
     **keywords: Any,
 ) -> Result:
+    if tol is not None and isinstance(options, Mapping) and "tol" in options and takes_tol(method):
+        tol = None  # as in SciPy, it only stands in for the option
     keywords.update(
         hess=hess,
         hessp=hessp,

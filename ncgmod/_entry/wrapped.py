@@ -16,9 +16,9 @@ from .._common.convert import Array
 from .._common.exceptions import Catcher
 from .._common.layout import is_tree
 from .._common.result import Result
-from .._common.tags import NO_TAGS, tags_of
 from .._fit import named
 from .._fit.autodiff import LIBRARIES
+from .._fit.containers import Container, is_special
 from .._fit.covariance import Request
 from .._fit.problem import Problem, plain_problem
 from .._minimize import sharded
@@ -38,14 +38,14 @@ def is_needed(jac: Any, x0: Any, options: dict[str, Any]) -> bool:
         or (isinstance(jac, str) and jac.lower() in LIBRARIES)
         or (
             type(x0) is not np.ndarray
-            and (is_tree(x0, may_stack=False) or tags_of(x0) is not NO_TAGS)
+            and (is_tree(x0, may_stack=False) or (type(x0) is not list and is_special(x0)))
         )
     )
 
 
 def _hessian_option(method: Any) -> str | None:
     """The option through which the method takes second derivatives, if it does."""
-    key = method.lower() if isinstance(method, str) else ""
+    key = method.lower().replace("_", "-") if isinstance(method, str) else ""
     row = METHODS.get(key)
     if row.needs_hessian if row else key in _SCIPY_MATRIX:
         return "hess"
@@ -94,17 +94,18 @@ def _request(problem: Problem, options: dict[str, Any]) -> Request | None:
 
 
 def _prepare(
-    f: Any, jac: Any, x0: Any, args: Any, method: Any, options: dict[str, Any]
+    f: Any, jac: Any, container: Container, args: Any, method: Any, options: dict[str, Any]
 ) -> tuple[Problem, dict[str, Any], Request | None, Catcher | None]:
-    problem = plain_problem(f, jac, x0, args)
+    problem = plain_problem(f, jac, container.start, args, container=container)
     if problem.automatic and "comm" in options:
         raise ValueError(f"jac={jac!r} cannot be sharded over 'comm': give the gradient")
-    options = named.plain_options(options, x0, problem.x, problem.layout)
+    options = named.plain_options(
+        container.options(options), container.start, problem.x, problem.layout
+    )
     wanted, automatic, catcher = _hessian_option(method), problem.automatic, None
-    handed_over = is_for_scipy(method, options)
-    if automatic and handed_over:
+    if automatic and is_for_scipy(method, options):
         problem = problem._replace(x=problem.x.astype(np.result_type(problem.x, float)))
-    if "catch" in options and not handed_over:
+    if "catch" in options and not is_for_scipy(method, options):
         catcher = Catcher(exceptions.catchable("catch", options.pop("catch")))
         problem = _guarded(problem, options, catcher)
     request = _request(problem, options)
@@ -125,8 +126,9 @@ def solve(
     options: dict[str, Any],
     result_type: Any,
 ) -> Result:
+    container = Container(x0)
     try:
-        problem, options, request, catcher = _prepare(f, jac, x0, args, method, options)
+        problem, options, request, catcher = _prepare(f, jac, container, args, method, options)
     except Exception as error:
         sharded.fail_together(error, options)
     f, jac, x, args, layout, _ = problem
@@ -139,4 +141,4 @@ def solve(
             catcher.report(result)
         return result
 
-    return named.with_names(layout, solve_flat)
+    return named.with_names(layout, solve_flat, container)

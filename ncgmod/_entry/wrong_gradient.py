@@ -22,7 +22,7 @@ _NOTE = " The gradient stopped matching the function, so the run went on by diff
 def gradient_gave_out(result: Result) -> bool:
     """It led downhill at first, and then nowhere. A small wrong gradient can pass for rounding."""
     is_stuck = result.reason in (Reason.bad_gradient, Reason.rounding)
-    return bool(is_stuck and result.nit > 0 and result.x.size <= _MOST_VARIABLES)
+    return bool(is_stuck and result.nit > 0 and np.size(result.x) <= _MOST_VARIABLES)
 
 
 def go_on_by_differences(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._common import convert
-from .._common.bounds import flat_bounds, read_bounds
+from .._common.bounds import box_of, read_bounds
 from .._common.checks import choice, function
 from .._common.convert import Array
 from .._common.last import aside
@@ -78,9 +78,7 @@ def hessian(
     point = convert.reals(problem.x)
     if point.size == 0 or not np.isfinite(point).all():
         raise ValueError("'x' must be finite and not empty")
-    if problem.layout and bounds is not None:
-        bounds = flat_bounds(bounds, problem.layout)
-    lower, upper = flat_box(bounds, problem.x)
+    lower, upper = flat_box(box_of(bounds, x, problem.x, problem.layout), problem.x)
     if ((point < lower) | (point > upper)).any():
         raise ValueError("'x' must lie within 'bounds'")
     free, matrix = lower < upper, np.full((point.size, point.size), np.nan)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import convert
+from .._common import convert, tags
 from .._common.bounds import box_of
 from .._common.checks import function
 from .._common.convert import Array
@@ -17,6 +17,10 @@ from .._common.last import last_result
 from .._common.layout import Layout, is_tree
 from .._common.result import Result
 from .._common.signatures import wants_result
+from .._common.tags import NO_TAGS, Tags, tags_of
+from .containers import Container
+
+_PER_VARIABLE = ("M", "hess_inv0", "eps", "finite_diff_rel_step")
 
 
 class Named:
@@ -45,7 +49,7 @@ class Named:
         """In flattened order, from that or from a tree of trees of blocks."""
         answer, layout = self.value(x, *args), self.layout
         if not is_tree(answer) or hasattr(answer, "toarray"):
-            return answer
+            return _in_flat_order(answer, layout, self.what)
         matrix = np.empty((layout.size, layout.size))
         for row, tree in zip(layout.leaves, layout.leaves_of(answer, self.what), strict=True):
             what = f"row {row.name!r} of {self.what}"
@@ -67,6 +71,11 @@ class Named:
         return self.function(intermediate_result=result)
 
 
+def _in_flat_order(given: Any, layout: Layout, what: str) -> Any:
+    """A diagonal or a matrix, whose labels may be the variables' names."""
+    return tags.aligned_matrix(given, layout.flat_tags(), what) if tags_of(given).axes else given
+
+
 def flat_objective(f: Any, jac: Any, layout: Layout) -> tuple[Any, Any]:
     named = Named(function("fun", f), layout)
     if callable(jac):
@@ -84,9 +93,10 @@ def _per_variable(given: Any, layout: Layout, what: str) -> Array:
     """From a tree in which one number may stand for a whole array."""
     parts = layout.leaves_of(given, what)
     flat = np.empty(layout.size)
-    for leaf, part in zip(layout.leaves, parts, strict=True):
-        place = f"{leaf.name!r} in {what}"
-        values = convert.numbers(part, place)
+    for number, (leaf, part) in enumerate(zip(layout.leaves, parts, strict=True)):
+        place, wanted = f"{leaf.name!r} in {what}", layout.tags.get(number, NO_TAGS)
+        unit = wanted.unit if what == "'eps'" else None
+        values = convert.numbers(tags.aligned(part, wanted, place), place, unit=unit)
         if values.ndim:
             values = convert.vector(values, leaf.like.real, place).reshape(-1)
             values = values.repeat(2 if leaf.like.dtype.kind == "c" else 1)
@@ -119,12 +129,24 @@ def _flat_options(options: dict[str, Any], layout: Layout) -> dict[str, Any]:
             flat[name] = Named(given, layout, "the Hessian").matrix
         elif name == "hessp" and callable(given):
             flat[name] = Named(given, layout, "the Hessian product").product
-        elif name in ("M", "hess_inv0", "eps", "finite_diff_rel_step") and not is_operator:
+        elif name in _PER_VARIABLE and not is_operator:
             if callable(given) and name in ("M", "hess_inv0"):
                 flat[name] = Named(given, layout, "the product with 'M'").vector
             elif is_tree(given):
                 flat[name] = _per_variable(given, layout, f"'{name}'")
+            else:
+                flat[name] = _in_flat_order(given, layout, f"'{name}'")
     return flat
+
+
+def _matched_options(options: dict[str, Any], wanted: Tags) -> dict[str, Any]:
+    """The same options, in the order and the unit of a start that is one array."""
+    matched = dict(options)
+    for name in options.keys() & _PER_VARIABLE if wanted is not NO_TAGS else ():
+        matched[name] = tags.aligned_matrix(options[name], wanted, f"'{name}'")
+        if name == "eps":
+            matched[name] = convert.stripped(matched[name], "'eps'", wanted.unit)
+    return matched
 
 
 def _check_start(x: Array, layout: Layout, bounds: Any) -> None:
@@ -139,30 +161,37 @@ def plain_options(
     options: dict[str, Any], start: Any, x: Array, layout: Layout | None
 ) -> dict[str, Any]:
     """The same options for ``x``, the working copy of ``start``, with the bounds read for good."""
-    plain = _flat_options(options, layout) if layout else dict(options)
+    plain = _flat_options(options, layout) if layout else _matched_options(options, tags_of(start))
     box = box_of(plain.pop("bounds", None), start, x, layout)
     if layout:
         _check_start(x, layout, box)
     return plain if box is None else plain | {"bounds": box}
 
 
-def with_names(layout: Layout | None, solve: Callable[[], Result]) -> Result:
+def with_names(
+    layout: Layout | None, solve: Callable[[], Result], container: Container | None = None
+) -> Result:
     """Runs any solver on the flat problem, and names its result, be that an interrupted one."""
     result = None
     try:
         result = solve()
         return result
     finally:
-        if layout and (reached := last_result() if result is None else result):
+        reached = last_result() if result is None else result
+        if layout and reached:
             name_fields(reached, layout)
+        if container and reached:
+            container.dress(reached)
 
 
 def name_fields(result: dict[str, Any], layout: Layout) -> None:
     """Give the vectors in a flat result their structure."""
-    for name in ("x", "jac", "stderr"):
+    for name, fill in ("x", None), ("jac", 0.0), ("stderr", np.nan):
         vector = result.get(name)
         if isinstance(vector, np.ndarray) and vector.shape == (layout.size,):
-            result[name] = layout.unpack(vector)
+            result[name] = (
+                layout.unpack(vector) if fill is None else layout.unpack_with(fill, vector)
+            )
     if "x" in result.get("history", ()):
         result["history"]["x"] = layout.unpack(result["history"]["x"])
     if "allvecs" in result:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._common.convert import Array
+from .._common.layout import Layout
 from .autodiff import Derivatives, NoSecondDerivative, refuse_value
 
 _CANNOT_TRACE = (
@@ -26,9 +27,18 @@ _CANNOT_DIFFERENTIATE = (
     "callback a derivative with jax.custom_vjp. Or leave out jac='jax' to use differences. JAX's "
     "own report is above"
 )
+_SWITCHED = (
+    "For a float64 start, ncg switches JAX's x64 on in this thread alone, and a callback may run "
+    "in another. Call jax.config.update('jax_enable_x64', True) first, or give 'x0' as float32."
+)
 _NO_RULE = ("differentiation does not work", "do not support JVP", "Differentiation rule for")
 
+_FLOAT32_DOUBT = 1e-3  # relative. More than this is not the rounding of an f in float32
 _PROGRAMS_KEPT = 8  # a few models, each with its product; none holds the user's data
+
+
+class _ChangedBySwitch(Exception):
+    """f computes another function under x64."""
 
 
 @dataclass(frozen=True)
@@ -62,13 +72,34 @@ def _compile(function: Callable[..., Any], data: list[Any], *vectors: Any) -> Ca
     return functools.partial(_executable(_Program(digest, lowered)), data)
 
 
+def _draws_64_bits(program: Any) -> bool:
+    """From the same key, those give other numbers than the 32 that f draws without x64."""
+    for equation in program.eqns:
+        if equation.params.get("bit_width") == 64:
+            return True
+        for parameter in equation.params.values():
+            for part in parameter if isinstance(parameter, tuple | list) else [parameter]:
+                if hasattr(part, "eqns") and _draws_64_bits(part):
+                    return True
+    return False
+
+
 class Library(Derivatives):
+    """JAX rounds float64 to float32 unless x64 is on, so a float64 start switches that on.
+
+    An f that the switch breaks or changes runs as its caller would run it, in float32.
+    """
+
+    def __init__(self, f: Callable[..., Any], args: tuple[Any, ...], layout: Layout) -> None:
+        super().__init__(f, args, layout)
+        self._dtype = layout.dtype
+        self._switches = bool(layout.dtype == np.float64 and not jax.config.jax_enable_x64)
+        self._is_tried = not self._switches
+
     def _precision(self) -> contextlib.AbstractContextManager[Any]:
-        """JAX would round float64 to float32 by default. The switch is this thread's alone."""
-        if self.layout.dtype == np.float64 and not jax.config.jax_enable_x64:
-            switch: contextlib.AbstractContextManager[Any] = jax.enable_x64(True)
-            return switch
-        return contextlib.nullcontext()
+        """The switch is this thread's alone."""
+        switch: Any = jax.enable_x64(True) if self._switches else contextlib.nullcontext()
+        return switch  # type: ignore[no-any-return]
 
     def _value(self, x: Any) -> Any:
         leaves = self.layout.leaves
@@ -98,7 +129,7 @@ class Library(Derivatives):
 
     @property
     def _vector(self) -> Any:
-        return jax.ShapeDtypeStruct((self.layout.size,), self.layout.dtype)
+        return jax.ShapeDtypeStruct((self.layout.size,), self._dtype)
 
     @functools.cached_property
     def _traced(self) -> tuple[Callable[..., Any], Any]:
@@ -110,6 +141,8 @@ class Library(Derivatives):
         if jax.config.jax_disable_jit:
             return lambda data, x: self._pair(x), []
         program = jax.make_jaxpr(self._pair)(self._vector)
+        if self._switches and _draws_64_bits(program):
+            raise _ChangedBySwitch
         return functools.partial(jax.core.eval_jaxpr, program.jaxpr), jax.device_put(program.consts)
 
     @functools.cached_property
@@ -130,11 +163,41 @@ class Library(Derivatives):
 
         return _compile(product, data, self._vector, self._vector)
 
-    def pair(self, x: Array) -> tuple[Any, Array]:
+    def _evaluate(self, x: Array) -> tuple[Any, Array]:
         with self._precision():
-            value, gradient = self._compiled_pair(x)
-        return np.asarray(value)[()], np.asarray(gradient)
+            value, gradient = self._compiled_pair(x.astype(self._dtype, copy=False))
+            return np.asarray(value)[()], np.asarray(gradient, x.dtype)
+
+    def _try_switch(self, x: Array) -> tuple[Any, Array]:
+        self._is_tried = True
+        try:
+            value, gradient = self._evaluate(x)
+            if jax.config.jax_disable_jit:  # there is no program to read, so compare the values
+                own = float(self._value(jnp.asarray(x)))
+                if abs(own - value) > _FLOAT32_DOUBT * abs(value):
+                    raise _ChangedBySwitch
+            return value, gradient
+        except (_ChangedBySwitch, TypeError, ValueError, RuntimeError) as error:
+            if str(error) in (_CANNOT_TRACE, _CANNOT_DIFFERENTIATE):
+                raise
+        self._switches, self._dtype = False, np.dtype(np.float32)
+        for name in "_traced", "_compiled_pair":
+            vars(self).pop(name, None)
+        return self._evaluate(x)
+
+    def pair(self, x: Array) -> tuple[Any, Array]:
+        if not self._is_tried:
+            return self._try_switch(x)
+        try:
+            return self._evaluate(x)
+        except RuntimeError as error:
+            if self._switches:
+                error.add_note(_SWITCHED)
+            raise
 
     def product(self, x: Array, v: Array) -> Array:
+        if not self._is_tried:
+            self._try_switch(x)
         with self._precision():
-            return np.asarray(self._compiled_product(x, v))
+            narrow = (part.astype(self._dtype, copy=False) for part in (x, v))
+            return np.asarray(self._compiled_product(*narrow), x.dtype)

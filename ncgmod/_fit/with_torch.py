@@ -9,8 +9,11 @@ import numpy as np
 import torch
 
 from .._common import convert
+from .._common.checks import Misread
+from .._common.constants import is_frozen
 from .._common.convert import Array
 from .._common.layout import Layout
+from . import untracked
 from .autodiff import Derivatives, NoSecondDerivative, refuse_value
 
 _NOT_CONNECTED = (
@@ -41,7 +44,22 @@ def _recording() -> Iterator[None]:
         yield
 
 
+class _Dense(torch.autograd.Function):  # type: ignore[misc]
+    """The identity, which makes its gradient dense."""
+
+    @staticmethod
+    def forward(context: Any, tensor: Any) -> Any:
+        return tensor.view_as(tensor)
+
+    @staticmethod
+    def backward(context: Any, gradient: Any) -> Any:
+        return gradient.to_dense()
+
+
 class Library(Derivatives):
+    _is_checked = False  # for variables that leave the graph
+    _has_sparse_gradient = False  # as an Embedding may, and as the split into leaves cannot take
+
     def __init__(self, f: Callable[..., Any], args: tuple[Any, ...], layout: Layout) -> None:
         super().__init__(f, args, layout)
         self._sizes = [leaf.stop - leaf.start for leaf in layout.leaves]
@@ -58,6 +76,8 @@ class Library(Derivatives):
 
     @staticmethod
     def read(leaf: Any, what: str) -> Array:
+        if is_frozen(leaf):
+            raise Misread(f"{what} is frozen. To optimise it even so, give its .detach()")
         if isinstance(leaf, torch.Tensor):
             if leaf.device.type != "cpu":
                 raise TypeError(
@@ -80,18 +100,39 @@ class Library(Derivatives):
         for number in self._narrowed:
             part = parts[number]
             parts[number] = part.to(torch.complex64 if part.is_complex() else torch.float32)
-        return parts
+        return [_Dense.apply(part) for part in parts] if self._has_sparse_gradient else parts
+
+    def _value(self, x: Any) -> Any:
+        def evaluate() -> Any:
+            return self.f(self.layout.assemble(self._leaves(x)), *self.args)
+
+        if self._is_checked:
+            return evaluate()
+        with untracked.Exits() as exits:
+            value = evaluate()
+        if isinstance(value, torch.Tensor) and value.requires_grad and value.numel() == 1:
+            untracked.check(evaluate, value, exits)
+            self._is_checked = True
+        return value
+
+    def _gradient(self, value: Any, x: Any, twice: bool) -> tuple[Any, Any]:
+        try:
+            (gradient,) = torch.autograd.grad(value, x, create_graph=twice, allow_unused=True)
+        except RuntimeError as error:
+            if self._has_sparse_gradient or "sparse" not in str(error).lower():
+                raise
+            self._has_sparse_gradient = True
+            return self._gradient(self._value(x), x, twice)
+        return value, None if gradient is None else gradient.to_dense()
 
     def _differentiate(self, x: Any, twice: bool) -> tuple[Any, Any]:
         """f, and its gradient; that is None where f has said that x is outside its domain."""
         try:
-            value = self.f(self.layout.assemble(self._leaves(x)), *self.args)
+            value = self._value(x)
             is_tensor = isinstance(value, torch.Tensor)
             if is_tensor and value.numel() == 1 and value.is_floating_point():
                 if value.requires_grad:
-                    (gradient,) = torch.autograd.grad(
-                        value, x, create_graph=twice, allow_unused=True
-                    )
+                    value, gradient = self._gradient(value, x, twice)
                     if gradient is not None:
                         return value, gradient
                 value = value.item()

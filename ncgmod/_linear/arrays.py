@@ -5,12 +5,38 @@ from typing import Any
 
 import numpy as np
 
-from .._common import convert
+from .._common import convert, tags
+from .._common.checks import Misread
 from .._common.convert import Array
 
 
 def numbers(value: Any, name: str, expected: str = "an array of numbers") -> Array:
     return convert.numbers(value, repr(name), expected)
+
+
+def check_what_they_carry(**given_by_name: Any) -> None:
+    """x is a bare array, so it could not say whose order it is in, were there two."""
+    first: tuple[str, tags.Axis] | None = None
+    for name, given in given_by_name.items():
+        if given is None or type(given) is np.ndarray:
+            continue
+        if convert.is_masked(given):
+            raise Misread(f"{name!r} has masked entries: fill them in, or drop those unknowns")
+        axes = tags.tags_of(given).axes
+        for axis in axes if name in ("A", "M") else axes[-1:] if name == "directions" else axes[:1]:
+            if first and tags.order_of(axis, first[1], repr(name), repr(first[0])):
+                where = "its rows and its columns" if name == first[0] else f"{first[0]!r}"
+                raise Misread(
+                    f"the labels of {name!r} are not in one order with {where}. Reindex them "
+                    "alike, or pass np.asarray of each to go by position"
+                )
+            if first is None or tags.is_numbered(first[1]):
+                first = name, axis
+
+
+def product(answer: Any, name: str) -> Any:
+    """What an operator returned that is no bare array. C explains a None, the commonest slip."""
+    return None if answer is None else numbers(answer, f"{name} @ v")
 
 
 def plain_array(array: Any, dtype: Any) -> Array:

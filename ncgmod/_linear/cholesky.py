@@ -124,6 +124,7 @@ def _square_matrix(A: Any) -> Any:
                 "incomplete Cholesky needs the entries of 'A', which an operator does not give: "
                 "pass M=ncg.ichol(B), for a matrix B that is close to it"
             )
+        arrays.check_what_they_carry(A=A)
         A = arrays.numbers(A, "A", "a dense or sparse matrix")
     if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
         raise ValueError(f"'A' must have shape (n, n), not {A.shape}")

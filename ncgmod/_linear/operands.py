@@ -11,6 +11,8 @@ from . import arrays, columns, sparse
 from .cholesky import IncompleteCholesky, factorise
 from .sparse import Csr
 
+_BLOCK_TOLERANCE = 3e-4  # a float64 operator may work in float32 inside
+
 
 class Products(NamedTuple):
     """An operand that Python applies."""
@@ -18,6 +20,7 @@ class Products(NamedTuple):
     name: str
     matvec: Callable[[Array], Any]
     matmat: Callable[[Array], Any] | None
+    is_ours: bool = False  # so the two are known to agree
 
 
 Operand = Csr | Products | IncompleteCholesky | Array | None  # an array is a `_diagonal`
@@ -41,6 +44,11 @@ def _own_matmat(operator: Any) -> Any:
         getattr(type(operator), name, None) is getattr(base, name) for name in ("matmat", "_matmat")
     )
     omitted = getattr(operator, "_CustomLinearOperator__matmat_impl", True) is None
+    # SciPy's sums, products and adjoints pass a block on to their parts.
+    parts = getattr(operator, "args", ()) if base and isinstance(operator, base) else ()
+    omitted |= isinstance(parts, tuple) and any(
+        hasattr(part, "matvec") and _own_matmat(part) is None for part in parts
+    )
     return None if inherited or omitted else getattr(operator, "matmat", None)
 
 
@@ -53,7 +61,7 @@ def _dense(matrix: Array, name: str, dtype: np.dtype[Any]) -> Products:
         with np.errstate(all="ignore"):
             return dense.dot(vectors)
 
-    return Products(name, multiply, multiply)
+    return Products(name, multiply, multiply, is_ours=True)
 
 
 def operator(given: Any, name: str, b: Array, exposure: sparse.Exposure) -> Operand:
@@ -131,7 +139,7 @@ def _call(products: Products, block: Array) -> Array:
 def multiply(operand: Operand, block: Array) -> Array:
     """The product with some columns, in their type."""
     if isinstance(operand, Products):
-        return _call(operand, block)
+        return _call(operand if operand.is_ours else operand._replace(matmat=None), block)
     if operand is None:
         return block
     with np.errstate(all="ignore"):
@@ -141,7 +149,46 @@ def multiply(operand: Operand, block: Array) -> Array:
         return arrays.cast(matrix @ block, block.dtype, "the product")
 
 
-def for_core(operand: Operand, count: int, dtype: np.dtype[Any]) -> Any:
+def _agree(one: Array, other: Array) -> bool:
+    """In each column."""
+    with np.errstate(all="ignore"):
+        errors, sizes = (np.abs(part).max(axis=0, initial=0) for part in (one - other, other))
+        return bool(np.all(errors <= _BLOCK_TOLERANCE * sizes))
+
+
+class _Columns:
+    """Serves C the products of several columns.
+
+    ``matvec`` defines the operator, and ``matmat`` only speeds it up. So a true residual comes from
+    the first, and the second is dropped once it differs, there or in the first product.
+    """
+
+    def __init__(self, products: Products, count: int, dtype: np.dtype[Any], sharded: bool) -> None:
+        self.products, self.count, self.dtype, self.sharded = products, count, dtype, sharded
+        self.is_tried = False
+
+    def _multiply(self, block: Array, is_iterate: bool) -> Array:
+        products = self.products
+        product = _call(products, block)
+        is_in_doubt = products.matmat and not products.is_ours and block.shape[1] > 1
+        if not (is_in_doubt and (is_iterate or not self.is_tried)):
+            return product
+        self.is_tried = True
+        by_columns = _call(products._replace(matmat=None), block)
+        # Ranks must go on making the same calls, and one rank cannot tell what the others see.
+        if not (self.sharded or _agree(product, by_columns)):
+            self.products = products._replace(matmat=None)
+        return by_columns
+
+    def __call__(self, packed: Array, flags: bytes, is_iterate: bool) -> Array:
+        block, wanted = columns.unpack(packed, self.count, self.dtype), np.frombuffer(flags, bool)
+        if wanted.all():
+            return columns.pack(self._multiply(block, is_iterate))
+        block[:, wanted] = self._multiply(block[:, wanted], is_iterate)
+        return columns.pack(block)
+
+
+def for_core(operand: Operand, count: int, dtype: np.dtype[Any], sharded: bool) -> Any:
     """The operand as ``_core.solve_linear`` reads it, for so many columns."""
     if isinstance(operand, np.ndarray):
         return columns.repeated(operand, count)
@@ -149,14 +196,4 @@ def for_core(operand: Operand, count: int, dtype: np.dtype[Any]) -> Any:
         return operand._factor
     if not isinstance(operand, Products):
         return operand
-    if count == 1:
-        return operand.matvec
-
-    def multiply_wanted(packed: Array, flags: bytes) -> Array:
-        block, wanted = columns.unpack(packed, count, dtype), np.frombuffer(flags, bool)
-        if wanted.all():
-            return columns.pack(_call(operand, block))
-        block[:, wanted] = _call(operand, block[:, wanted])
-        return columns.pack(block)
-
-    return multiply_wanted
+    return operand.matvec if count == 1 else _Columns(operand, count, dtype, sharded)

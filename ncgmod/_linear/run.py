@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._common import checks, machine, mpi
 from .._common.convert import Array
-from . import columns, operands
+from . import arrays, columns, operands
 from .cholesky import IncompleteCholesky
 from .nullspace import NullSpace
 from .report import Outcome, Solution
@@ -92,8 +92,8 @@ def _solve_columns(
         packed = columns.pack(b)
         x = np.zeros_like(packed)
         operands_and_vectors = {
-            "A": operands.for_core(system.A, count, b.dtype),
-            "M": operands.for_core(system.M, count, b.dtype),
+            "A": operands.for_core(system.A, count, b.dtype, comm is not None),
+            "M": operands.for_core(system.M, count, b.dtype, comm is not None),
             "guess": None if system.guess is None else columns.pack(system.guess[:, part]),
             "null_basis": None if space is None else space.for_core(count, b.dtype),
         }
@@ -101,6 +101,7 @@ def _solve_columns(
         b=packed,
         x=x,
         columns=count,
+        strip=arrays.product,
         is_complex=b.dtype.kind == "c",
         **operands_and_vectors,
         **settings,
@@ -167,7 +168,14 @@ def run(
     """Only `cg` turns ``explain`` off."""
     with _agreeing(comm):
         system = prepare(
-            A, b, x0, M, nullspace, sharded=comm is not None, has_callback=callback is not None
+            A,
+            b,
+            x0,
+            M,
+            nullspace,
+            directions,
+            sharded=comm is not None,
+            has_callback=callback is not None,
         )
         settings: dict[str, Any] = {
             "method": "cg",

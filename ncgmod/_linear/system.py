@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .._common import convert, units
 from .._common.convert import Array
 from . import arrays, nullspace, operands
 from .cholesky import IncompleteCholesky
 from .operands import Operand
 from .sparse import Exposure, is_sparse
+
+_BARE = frozenset({np.ndarray, type(None)})
 
 
 @dataclass
@@ -54,9 +57,23 @@ def _is_users_code(given: Any) -> bool:
 
 
 def prepare(
-    A: Any, b: Any, x0: Any, M: Any, null: Any, *, sharded: bool, has_callback: bool
+    A: Any,
+    b: Any,
+    x0: Any,
+    M: Any,
+    null: Any,
+    directions: Any,
+    *,
+    sharded: bool,
+    has_callback: bool,
 ) -> System:
     """``x0="Mb"`` leaves b as the guess, for the caller to multiply once all ranks are ready."""
+    if not _BARE.issuperset((type(A), type(b), type(x0), type(M), type(null), type(directions))):
+        arrays.check_what_they_carry(A=A, b=b, x0=x0, M=M, nullspace=null, directions=directions)
+    if type(b) is not np.ndarray and (unit := units.unit_of(b)) is not None:
+        # A is a pure number, so x has the unit of b.
+        unit = None if units.converted(b, None) is not None else unit
+        b, x0 = convert.stripped(b, "'b'", unit), convert.stripped(x0, "'x0'", unit)
     A = operands.recognise(A, "A")
     if len(getattr(A, "shape", ())) > 2:
         raise ValueError(f"'A' must have shape (n, n), not {A.shape}: expected 2-D, not a batch")

@@ -12,6 +12,8 @@ from .._common.checks import extra_arguments, function
 from .._common.compiled import Compiled
 from .._common.convert import Array
 from .._common.result import Result, labelled
+from .._common.tags import NO_TAGS, Tags, aligned, tags_of
+from .._fit import named
 from . import report
 from .messages import SUCCESS, message
 from .options import MethodChoice, merge_options
@@ -24,8 +26,13 @@ _NOT_EVALUATED = {
 
 
 def _evaluator(
-    fg: Callable[..., Any], args: tuple[Any, ...], like: Array
+    fg: Callable[..., Any], args: tuple[Any, ...], like: Array, wanted: Tags
 ) -> Callable[[Array, Array], tuple[Array, Array, bool]]:
+    by_column, source = (
+        Tags(((), *wanted.axes)) if wanted.axes else NO_TAGS,
+        "the array of gradients",
+    )
+
     def evaluate(flat: Array, rows: Array) -> tuple[Array, Array, bool]:
         shape = (len(rows), *like.shape)
         answer = fg(flat.reshape(shape), rows, *args)
@@ -38,7 +45,7 @@ def _evaluator(
                 f"not {values.dtype} of shape {values.shape}"
             )
         template = np.broadcast_to(like, shape)
-        gradients = convert.vector(answer[1], template, "the array of gradients")
+        gradients = convert.vector(aligned(answer[1], by_column, source), template, source)
         return np.require(values, float, ["C", "A", "E"]), gradients, values.dtype.char in "ef"
 
     return evaluate
@@ -111,13 +118,14 @@ def minimize_batch(
     array([[1., 2.],
            [3., 4.]])
     """
-    if isinstance(X0, Mapping) and not hasattr(X0, "__array__"):
+    if isinstance(X0, Mapping) and not convert.has_array(X0):
         raise TypeError("a batch cannot take a mapping as 'X0': give it a row for each problem")
     x = convert.working_copy(X0, "'X0'")
     if x.ndim < 2:
         raise ValueError(f"'X0' must have a row for each problem, not shape {np.shape(X0)}")
     args = extra_arguments(args)
-    plan = Plan(np.zeros(x.shape[1:], x.dtype), method, merge_options(options))
+    one, wanted = np.zeros(x.shape[1:], x.dtype), tags_of(X0).of_a_row()
+    plan = Plan(one, method, named.plain_options(merge_options(options), wanted, one, None))
     plan.refuse(
         ("hess", "hessp", "comm", "covariance", "progress", "disp", "return_all"), "a batch"
     )
@@ -144,5 +152,5 @@ def minimize_batch(
             stride,
         )
     else:
-        _core.solve_batch(plan.description(), arrays, _evaluator(fg, args, plan.x))
+        _core.solve_batch(plan.description(), arrays, _evaluator(fg, args, plan.x, wanted))
     return _result(plan, x, jac, table, histories, undetermined)

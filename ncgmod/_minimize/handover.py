@@ -51,6 +51,11 @@ def is_scipys_method(method: Any) -> bool:
     return callable(method) and not (takes_arguments(method, 1) or takes_arguments(method, 0))
 
 
+def takes_tol(method: Any) -> bool:
+    """Whether it has an option of that name."""
+    return method.lower() == "cobyla" if isinstance(method, str) else is_scipys_method(method)
+
+
 def is_for_scipy(method: Any, options: dict[str, Any]) -> bool:
     return is_scipys_method(method) or ("constraints" in options and _has_constraints(options))
 

@@ -120,6 +120,9 @@ class InverseHessian:
         matrix = self.dot(np.eye(self.shape[0]))
         return np.asarray((matrix + matrix.T) / 2)
 
+    def tolist(self) -> Any:
+        return self.todense().tolist()
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.asarray(self.todense(), dtype)
 

@@ -8,6 +8,7 @@ from .._common import convert
 from .._common.formats import State
 from .._common.layout import Start, flatten, is_tree
 from .._common.result import Result
+from .._common.tags import NO_TAGS, tags_of
 from .._fit import named
 from .._show.progress import ProgressBar
 from . import storage
@@ -47,7 +48,7 @@ class Solver:
             if OUR_NAMES.get(name, name) == "M" and not callable(value):
                 options[name] = copy.deepcopy(value)  # the caller may go on to change it
         plan = Plan(x, method, options)
-        plan.layout = layout
+        plan.layout, plan.answers.tags = layout, NO_TAGS if layout else tags_of(x0)
         plan.refuse(("hess", "hessp", "comm", "covariance"), "Solver")
         if "catch" in options:
             raise ValueError("Solver cannot take 'catch': catch the exception, and tell it NaN")

@@ -3,7 +3,8 @@
 The state has its ``format``, the ``attributes`` that the user added, and either the ``result`` or
 the ``method``, the ``options``, the ``run``, the ``tree`` and a ``checksum`` of those four. The
 run's numbers, settings, arrays, history columns and enums all go by name. The tree is x as the
-user sees it if the variables have names, and otherwise None.
+user sees it if the variables have names, and otherwise None. The ``labels`` of a labelled start,
+by leaf, may be absent.
 """
 
 import zlib
@@ -16,6 +17,7 @@ from .._common import convert
 from .._common.bounds import Sides
 from .._common.formats import State
 from .._common.layout import Layout, flatten
+from .._common.tags import NO_TAGS, Tags
 from .._fit import named
 from . import settings
 from .options import merge_options
@@ -60,13 +62,18 @@ def _content(option: Any) -> Any:
     return array.astype(wide) if wide else array
 
 
+def _plain_labels(by_leaf: dict[int, Tags]) -> dict[int, Any]:
+    return {n: ([*map(list, own.axes)], own.dims) for n, own in by_leaf.items() if own.axes}
+
+
 def stored_names(plan: Plan, options: dict[str, Any]) -> dict[str, Any]:
     """What a stored `Solver` keeps of its names. No class of ours goes into it."""
     if plan.layout is None:
-        return {"tree": None}
+        return {"tree": None, "labels": _plain_labels({0: plan.answers.tags})}
     if "callback" in options:
         options = options | {"callback": options["callback"].__self__.function}
-    return {"tree": plan.layout.unpack(plan.x), "options": options}
+    tree = plan.layout.assemble(plan.layout.split(plan.x))
+    return {"tree": tree, "options": options, "labels": _plain_labels(plan.layout.tags)}
 
 
 def _outline(tree: Any) -> list[tuple[str, tuple[int, ...]]]:
@@ -115,6 +122,11 @@ def restored_plan(state: State) -> Plan:
     layout = _restored_layout(state["tree"], options)
     plan = Plan(convert.working_copy(stored["x"]), state["method"], options)
     plan.layout = layout
+    labels = {n: Tags(tuple(axes), dims) for n, (axes, dims) in state.get("labels", {}).items()}
+    if layout:
+        layout.tags = labels
+    else:
+        plan.answers.tags = labels.get(0, NO_TAGS)
     values = stored["settings"]
     method = METHODS[values["method"]]
     if method.needs_hessian or method.needs_beta_rule != ("beta" in plan.parts):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._common.layout import is_tree
 from .._common.lazy import FormedOnFirstUse
+from .._common.tags import NO_TAGS, tags_of
 from . import html, variables
 
 _FIRST = [
@@ -82,7 +83,9 @@ def _tree(tree: Any) -> str:
 
 
 def _describe(name: str, value: Any) -> str:
-    if name in _SHAPED_LIKE_X and is_tree(value, may_stack=False):
+    if name in _SHAPED_LIKE_X and (
+        is_tree(value, may_stack=False) or tags_of(value) is not NO_TAGS
+    ):
         with contextlib.suppress(TypeError, ValueError):  # the user has put something else there
             return _tree(value)
     if name == "covariance" and isinstance(value, np.ndarray):

@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._common import convert, units
+
 Array: TypeAlias = NDArray[Any]
 
 
@@ -74,11 +76,9 @@ class Problem:
 
 
 def _frozen_point(name: str, values: ArrayLike) -> Array:
-    point = np.array(values, ndmin=1)
+    point = np.array(convert.numbers(units.bare(values), repr(name), "made of numbers"), ndmin=1)
     if point.dtype.kind in "biu":
         point = point.astype(float)
-    if point.dtype.kind not in "fc":
-        raise TypeError(f"'{name}' must hold numbers, not {point.dtype}")
     point.flags.writeable = False
     return point
 

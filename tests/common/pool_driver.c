@@ -63,7 +63,7 @@ static void *call(void *unused) {
         if (round % 50 == 0) {
             usleep(LONG_ENOUGH_TO_SLEEP_MICROSECONDS);
             meeting m = {0};
-            ncg_pool_run(&(ncg_job){meet, count_wait, &m}, 2);
+            ncg_pool_run(&(ncg_job){meet, count_wait, &m, .runs_users_code = true}, 2);
             require(m.visits[0] == 1 && m.visits[1] == 1, "the caller left before its worker");
         }
     }

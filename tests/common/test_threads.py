@@ -213,3 +213,15 @@ def test_openmps_settings_neither_bind_nor_limit_the_threads(setting):
         assert all(os.sched_getaffinity(thread) == cores for thread in [0, *workers()])
     """
     run_script(PRELUDE, script, **setting)
+
+
+@linux_only
+def test_103_the_users_code_on_a_worker_blocks_the_signals_that_its_caller_does():
+    def blocked():  # which any process that it starts would inherit
+        return signal.pthread_sigmask(signal.SIG_BLOCK, [])
+
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+    try:
+        assert batch_on_two_threads(blocked) == [blocked()] * 2
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -196,3 +196,23 @@ def test_processes_end_when_their_caller_dies():
             os._exit(0)
     """
     assert run_script(PRELUDE, script) == "[1]\n"
+
+
+@linux_only
+def test_101_a_death_is_noticed_though_a_child_keeps_the_pipe_open():
+    script = """
+        reading, writing = os.pipe()
+
+        def die(point):
+            if os.fork() == 0:
+                os.close(writing)
+                os.read(reading, 1)  # until the caller has gone
+            os._exit(3)
+
+        with worker_map(2) as mapped:
+            try:
+                mapped(die, [0])
+            except RuntimeError as error:
+                print(error)
+    """
+    assert "exit code 3" in run_script(PRELUDE, script)

@@ -1,7 +1,9 @@
 """jac="jax"."""
 
+import collections
 import dataclasses
 import logging
+from collections.abc import Callable
 
 import numpy as np
 import pytest
@@ -100,3 +102,75 @@ def test_a_while_loop_gets_advice():
 def test_bfloat16_is_refused(jac):
     with pytest.raises(TypeError, match=r"'w' in 'x0' is in bfloat16.*float32"):
         ncg.minimize(lambda p: p["w"].sum(), jac, {"w": jnp.ones(2, jnp.bfloat16)})
+
+
+def test_94_random_draws_are_those_of_the_users_own_call():
+    @jax.jit
+    def f(x):
+        return 1 + jnp.sum((x - jax.random.uniform(jax.random.key(0), (3,))) ** 2)
+
+    res = ncg.minimize(f, "jax", np.zeros(3))
+    assert res.success
+    assert res.fun == pytest.approx(float(f(res.x)), rel=1e-6)
+
+
+def test_94_without_jit_a_change_shows_in_the_value():
+    with jax.disable_jit():
+        assert ncg.minimize(lambda x: x[0] + x.dtype.itemsize, "jax", [0.0], maxiter=0).fun == 4
+
+
+def test_94_a_scan_with_a_float32_carry():
+    def f(x):
+        return jax.lax.scan(lambda sum, v: (sum + (v - 1) ** 2, None), jnp.float32(0), x)[0]
+
+    res = ncg.minimize(f, "jax", np.zeros(3), "newton-cg")
+    assert res.x == pytest.approx(1, abs=1e-3)
+
+
+def test_94_a_callback_that_runs_in_another_thread():
+    @jax.custom_vjp
+    def squares(x):
+        return jax.pure_callback(np.square, jax.ShapeDtypeStruct(x.shape, x.dtype), x)
+
+    squares.defvjp(lambda x: (squares(x), x), lambda x, weight: (2 * x * weight,))
+    res = ncg.minimize(lambda x: squares(x - 1).sum(), "jax", np.zeros(200_000), maxiter=3)
+    assert np.abs(res.x - 1).max() < 1e-3
+
+
+@pytest.mark.parametrize("fields", ["height width", "T size"])
+def test_99_a_namedtuple_by_name_or_as_an_array(fields):
+    first, second = fields.split()
+    start = collections.namedtuple("Start", fields)(0.0, 0.0)
+    res = ncg.minimize(
+        lambda p: jnp.sum((getattr(p, first) - 1) ** 2 + (getattr(p, second) - 2) ** 2),
+        "jax",
+        start,
+    )
+    assert (type(res.x), tuple(res.x)) == (type(start), pytest.approx((1, 2)))
+    assert ncg.minimize(lambda x: jnp.sum((x - 1) ** 2), "jax", start).x == pytest.approx(1)
+
+
+def test_93_a_models_integers_and_functions_are_no_variables():
+    eqx = pytest.importorskip("equinox")
+
+    class Model(eqx.Module):
+        weights: jax.Array
+        offset: float
+        power: int
+        order: jax.Array
+        link: Callable
+
+    def loss(m):
+        return jnp.sum((m.link(m.weights[m.order]) - jnp.array([1, 2])) ** m.power) + m.offset**2
+
+    start = Model(np.zeros(2), 3, 2, jnp.array([1, 0]), jnp.negative)
+    res = ncg.minimize(loss, "jax", start, covariance="chi2")
+    assert (res.x.power, res.x.order.tolist(), res.x.link) == (2, [1, 0], jnp.negative)
+    assert [*res.x.weights, res.x.offset] == pytest.approx([-2, -1, 0], abs=1e-6)
+    assert (res.covariance.shape, res.stderr.power, res.jac.power) == ((3, 3), None, None)
+    assert "weights[1]" in repr(res)
+
+
+def test_103_either_spelling_of_newton_cg_gets_the_products():
+    runs = [ncg.minimize(rosenbrock, "jax", ROSENBROCK.x0, m) for m in ("newton-cg", "newton_cg")]
+    assert runs[0].nhev == runs[1].nhev > 0

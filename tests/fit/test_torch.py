@@ -1,12 +1,14 @@
 """jac="torch"."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
 from libraries import ROSENBROCK, Contract, rosenbrock
 
 import ncg
+from ncg._common import workers
 
 torch = pytest.importorskip("torch")
 
@@ -100,3 +102,73 @@ def test_advice():
 def test_data_of_another_precision_gets_a_note():
     with pytest.raises(RuntimeError, match="gave the objective float64 tensors"):
         ncg.minimize(lambda x: (torch.ones(3, 2) @ x).sum(), "torch", [1.0, 2.0])
+
+
+def test_93_a_frozen_layer_stays_as_it_is():
+    model, inputs, targets = linear_model()
+    model.weight.requires_grad_(False)
+
+    def loss(p):
+        return ((torch.func.functional_call(model, p, inputs) - targets) ** 2).mean()
+
+    start = dict(model.named_parameters())
+    res = ncg.minimize(loss, "torch", start, "newton-cg", covariance="nll")
+    assert np.array_equal(res.x["weight"], model.weight)
+    assert res.x["bias"] == pytest.approx((targets - inputs @ model.weight.T).mean(0), abs=1e-3)
+    assert (res.covariance.shape, res.jac["weight"].any()) == ((2, 2), False)
+    assert np.isnan(res.stderr["weight"]).all()
+    model.requires_grad_(False)
+    for frozen in start, model.bias:
+        with pytest.raises(ValueError, match=r"'x0' .*frozen.*detach"):
+            ncg.minimize(loss, "torch", frozen)
+
+
+@pytest.mark.parametrize(
+    "joined",
+    [
+        torch.tensor,
+        torch.Tensor,
+        lambda parts: torch.as_tensor([math.exp(part) for part in parts]),
+        lambda parts: parts[0].new_tensor([part.item() for part in parts]),
+    ],
+)
+@pytest.mark.parametrize("start", [0.0, 3.0])
+def test_95_variables_that_leave_the_graph_are_refused(joined, start):
+    def f(p):
+        return ((joined([p["a"], p["b"]]) - 2) ** 2).sum() + (p["c"] - p["a"]) ** 2
+
+    with pytest.raises(TypeError, match=r"torch\.stack"):
+        ncg.minimize(f, "torch", dict.fromkeys("abc", start), gtol=1e-6)
+
+
+def test_numbers_may_leave_the_graph_where_the_value_does_not_depend_on_them():
+    log = []
+
+    def f(x):
+        if x[0].item() > 1:
+            return 1e9 + x.sum()
+        top = x.max().item()
+        value = top + torch.exp(torch.as_tensor(x) - top).sum().log() + x @ x
+        log.append(value.item())
+        return value
+
+    assert ncg.minimize(f, "torch", [1.0, 0.0]).x == pytest.approx(-0.25, abs=1e-5)
+
+
+@pytest.mark.parametrize("with_offset", [False, True])
+def test_95_a_sparse_embedding(with_offset):
+    def f(p):
+        rows = torch.nn.functional.embedding(torch.tensor([0, 2]), p["table"], sparse=True)
+        return ((rows - 1) ** 2).sum() + (p.get("offset", 0) - 2) ** 2
+
+    start = {"table": np.zeros((3, 2))} | ({"offset": 0.0} if with_offset else {})
+    res = ncg.minimize(f, "torch", start, gtol=1e-8)
+    assert res.x["table"] == pytest.approx(np.array([[1, 1], [0, 0], [1, 1]]))
+
+
+def test_101_a_tensor_for_the_workers_stays_where_its_views_are():
+    tensor = torch.arange(3.0)
+    address = tensor.data_ptr()
+    copy = pickle.loads(workers._pickled((tensor, torch.nn.Parameter(tensor))))
+    assert (tensor.data_ptr(), tensor.is_shared()) == (address, False)
+    assert [part.tolist() for part in copy] == [[0, 1, 2]] * 2

@@ -175,3 +175,28 @@ def test_a_callback_stops_the_unfinished_columns():
 def test_no_rows():
     x, info = ncg.cg(np.zeros((0, 0)), np.zeros((0, 3)), M="ichol")
     assert (x.shape, info.tolist()) == ((0, 3), [0, 0, 0])
+
+
+def blurred(v):
+    """Filters along the last axis, so it takes an (n, 1) column for n signals of one sample."""
+    padded = np.pad(v, [(0, 0)] * (v.ndim - 1) + [(1, 1)])
+    return (padded[..., :-2] + 2 * v + padded[..., 2:]) / 4
+
+
+@pytest.mark.parametrize("form", ["sum", "product", "adjoint", "own", "own, but right at first"])
+def test_92_each_column_is_solved_whatever_the_operator_does_with_blocks(form):
+    n, calls = 12, []
+    blur = linalg.LinearOperator((n, n), blurred, blurred, dtype=float)
+    total = blur + 0.1 * linalg.aslinearoperator(np.eye(n))
+
+    def matmat(block):
+        calls.append(block)
+        is_right = form == "own, but right at first" and len(calls) == 1
+        return np.transpose([total.matvec(v) for v in block.T]) if is_right else 0.6 * block
+
+    own = linalg.LinearOperator((n, n), total.matvec, matmat=matmat, dtype=float)
+    A = {"sum": total, "product": total @ total, "adjoint": total.H}.get(form, own)
+    B = np.random.default_rng(0).standard_normal((n, 2))
+    X, info = ncg.cg(A, B, rtol=1e-8)
+    assert info.tolist() == [0, 0]
+    assert_allclose(np.transpose([A.matvec(x) for x in X.T]), B, atol=1e-7)

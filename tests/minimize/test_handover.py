@@ -133,3 +133,9 @@ def test_a_solver_cannot_hand_over():
         ncg.Solver(START, "Powell")
     with pytest.raises(ValueError, match="constraints"):
         ncg.Solver(START, constraints=LEFT_HALF)
+
+
+def test_103_cobylas_own_tol_overrides_the_argument():
+    given = {"method": "COBYLA", "tol": 1e-9, "options": {"tol": 0.1}}
+    ours, theirs = (m.minimize(lambda x: x @ x, [1.0, 2.0], **given) for m in (ncg, optimize))
+    assert (ours.nfev, ours.x.tolist()) == (theirs.nfev, theirs.x.tolist())

@@ -2,6 +2,7 @@
 
 import copy
 import gc
+import json
 import pickle
 import weakref
 
@@ -158,3 +159,10 @@ def test_variables_on_a_bound_or_without_effect_spoil_no_others():
     np.testing.assert_allclose(matrix[1:3, 1:3], np.linalg.inv(p.hess(p.x0)[1:, 1:]), rtol=1e-4)
     assert np.all(np.diag(matrix) > 0)
     assert matrix[3, 3] > 1e4 * matrix[1, 1]
+
+
+@pytest.mark.parametrize("bounds", [None, (-5, 5)])
+def test_102_a_result_goes_into_json(bounds):
+    res = ncg.minimize(lambda x: x @ x, [1.0, 2.0], bounds=bounds)
+    stored = json.loads(json.dumps(res, default=lambda array: array.tolist()))
+    np.testing.assert_allclose(stored["hess_inv"], np.eye(2) / 2, atol=1e-4)

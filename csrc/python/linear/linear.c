@@ -56,7 +56,7 @@ static int read_arguments(ncg_linear_run *run, PyObject *args, PyObject *keyword
     static const char *const names[] = {
         "method",     "A",        "M",       "b",          "x",    "guess", "directions",
         "null_basis", "columns",  "order",   "is_complex", "rtol", "atol",  "maxiter",
-        "explain",    "callback", "reducer", "threads",    "isa",  NULL};
+        "explain",    "callback", "reducer", "threads",    "isa",  "strip", NULL};
     ncg_linear *solver = &run->solver;
     const char *method;
     PyArrayObject *x;
@@ -64,11 +64,11 @@ static int read_arguments(ncg_linear_run *run, PyObject *args, PyObject *keyword
     long long order, maxiter;
     int is_complex, explain, isa;
     if (!PyArg_ParseTupleAndKeywords(
-            args, keywords, "sOOO!O!OOOiLpddLpOOii", (char **)names, &method,
+            args, keywords, "sOOO!O!OOOiLpddLpOOiiO", (char **)names, &method,
             &run->operators[NCG_LINEAR_A], &run->operators[NCG_LINEAR_M], &PyArray_Type, &run->b,
             &PyArray_Type, &x, &guess, &directions, &basis, &solver->column_count, &order,
             &is_complex, &solver->rtol, &solver->atol, &maxiter, &explain, &run->callback,
-            &run->reducer, &solver->space.threads, &isa)) {
+            &run->reducer, &solver->space.threads, &isa, &run->strip)) {
         return -1;
     }
     solver->method = ncg_linear_find_method(method);

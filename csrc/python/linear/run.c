@@ -24,6 +24,12 @@ static void reduce(void *context, double *totals, int count) {
 static PyArrayObject *as_product(const ncg_linear_run *run, PyObject *value) {
     const char *name = run->solver.operand == NCG_LINEAR_A ? "A" : "M";
     const npy_intp n = PyArray_SIZE(run->b);
+    if (!PyArray_CheckExact(value)) {
+        Py_SETREF(value, PyObject_CallFunction(run->strip, "Os", value, name));
+        if (!value) {
+            return NULL;
+        }
+    }
     PyArrayObject *array = (PyArrayObject *)PyArray_FROM_OF(value, NPY_ARRAY_ENSUREARRAY);
     PyObject *vector = NULL;
     if (!array) {
@@ -46,8 +52,10 @@ static PyArrayObject *as_product(const ncg_linear_run *run, PyObject *value) {
     return (PyArrayObject *)vector;
 }
 
-/* A function of several columns also gets a byte for each, which says whether it is wanted. */
-static PyObject *call_on(const ncg_linear_run *run, PyObject *function, PyArrayObject *vector) {
+/* A function of several columns also gets a byte for each, which says whether it is wanted.
+ * An operator then gets `is_iterate` too: whether the product is for a true residual. */
+static PyObject *call_on(const ncg_linear_run *run, PyObject *function, PyArrayObject *vector,
+                         PyObject *is_iterate) {
     const ncg_linear *solver = &run->solver;
     if (solver->width == 1) {
         return PyObject_CallOneArg(function, (PyObject *)vector);
@@ -56,7 +64,8 @@ static PyObject *call_on(const ncg_linear_run *run, PyObject *function, PyArrayO
     for (int column = 0; wanted && column < solver->column_count; column++) {
         PyBytes_AS_STRING(wanted)[column] = (char)ncg_linear_is_selected(solver, column);
     }
-    PyObject *answer = wanted ? PyObject_CallFunctionObjArgs(function, vector, wanted, NULL) : NULL;
+    PyObject *answer =
+        wanted ? PyObject_CallFunctionObjArgs(function, vector, wanted, is_iterate, NULL) : NULL;
     Py_XDECREF(wanted);
     return answer;
 }
@@ -66,7 +75,8 @@ static void apply_operator(ncg_linear_run *run) {
     ncg_linear *solver = &run->solver;
     const size_t size = ncg_linear_vector_size(solver);
     memcpy(solver->q, solver->input, size);
-    PyObject *value = call_on(run, run->operators[solver->operand], run->q);
+    PyObject *value = call_on(run, run->operators[solver->operand], run->q,
+                              solver->input == solver->x ? Py_True : Py_False);
     PyArrayObject *product = value ? as_product(run, value) : NULL;
     if (!product) {
         hold_error(run);
@@ -108,7 +118,7 @@ static void call_back(ncg_linear_run *run) {
     PyObject *answer = NULL;
     if (x) {
         ncg_linear_copy_iterate(&run->solver, PyArray_DATA(x));
-        answer = call_on(run, run->callback, x);
+        answer = call_on(run, run->callback, x, NULL);
     }
     if (!answer) {
         hold_error(run);

@@ -12,6 +12,7 @@ typedef struct {
     PyArrayObject *b;       /* borrowed; the pattern of every vector */
     PyObject *operators[2]; /* borrowed; A and M */
     PyObject *callback;     /* borrowed, or NULL */
+    PyObject *strip;        /* borrowed: takes the unit and the mask off a product */
     PyObject *reducer;      /* borrowed, or NULL */
     PyObject *workspace;
     PyObject *late_vectors[NCG_MOST_LATE_VECTORS];

@@ -91,7 +91,8 @@ PyObject *solve_compiled_batch(PyObject *module, PyObject *args) {
         return NULL;
     }
     PyThreadState *thread = PyEval_SaveThread();
-    ncg_pool_run(&(ncg_job){solve_rows, listen_for_signals, &shared}, threads);
+    ncg_pool_run(&(ncg_job){solve_rows, listen_for_signals, &shared, .runs_users_code = true},
+                 threads);
     PyEval_RestoreThread(thread);
     Py_DECREF(shared.slots);
     return ncg_raise_held(&shared.error) < 0 ? NULL : Py_NewRef(Py_None);

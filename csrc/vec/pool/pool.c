@@ -52,6 +52,7 @@ typedef struct {
     int seat;
     const ncg_job *job;
     fenv_t arithmetic; /* the caller's rounding and flushing to zero, on which the bits depend */
+    uint64_t blocked_signals; /* the caller's, if the job runs the user's code */
     sleeper self, caller;
     ncg_thread_start start;
 } worker;
@@ -102,7 +103,12 @@ static void serve(void *argument) {
     for (;;) {
         accept_offer(w);
         fesetenv(&w->arithmetic);
+        const bool opens = w->job->runs_users_code;
+        const uint64_t own = opens ? ncg_block_signals(w->blocked_signals) : 0;
         w->job->work(w->job->context, w->seat);
+        if (opens) {
+            ncg_block_signals(own);
+        }
         atomic_store(&w->state, IDLE);
         wake(&w->caller);
     }
@@ -139,6 +145,7 @@ static int offer(const ncg_job *job, int wanted, worker **crew) {
         w->job = job;
         w->seat = count;
         fegetenv(&w->arithmetic);
+        w->blocked_signals = job->runs_users_code ? ncg_blocked_signals() : 0;
         atomic_store(&w->state, OFFERED);
         wake(&w->self);
     }

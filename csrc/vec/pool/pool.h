@@ -21,6 +21,9 @@ typedef struct {
      */
     void (*while_waiting)(void *context);
     void *context;
+    /* Workers then block only the signals that the caller does, since a process that the user's
+     * code starts inherits its thread's mask. */
+    bool runs_users_code;
 } ncg_job;
 
 /* Runs the job in some of the seats [0, threads), and returns once all have left it. */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 /* Wall time from an arbitrary start. It never goes back. */
 double ncg_clock_seconds(void);
@@ -14,6 +15,10 @@ typedef struct {
 } ncg_thread_start;
 
 bool ncg_start_thread(ncg_thread_start *start);
+
+/* The signals that this thread blocks, a bit each. Setting them returns those from before. */
+uint64_t ncg_blocked_signals(void);
+uint64_t ncg_block_signals(uint64_t signals);
 
 /* Lets another thread have this core, if one is waiting for it. */
 void ncg_yield_core(void);

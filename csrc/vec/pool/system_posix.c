@@ -54,6 +54,35 @@ bool ncg_start_thread(ncg_thread_start *start) {
     return started;
 }
 
+/* They are numbered from 1. macOS has only 32, and does not check the number. */
+enum { MOST_SIGNALS = sizeof(sigset_t) < sizeof(uint64_t) ? 32 : 64 };
+
+static uint64_t bits_of(const sigset_t *set) {
+    uint64_t bits = 0;
+    for (int number = 1; number <= MOST_SIGNALS; number++) {
+        bits |= (uint64_t)(sigismember(set, number) == 1) << (number - 1);
+    }
+    return bits;
+}
+
+uint64_t ncg_blocked_signals(void) {
+    sigset_t blocked;
+    pthread_sigmask(SIG_BLOCK, NULL, &blocked);
+    return bits_of(&blocked);
+}
+
+uint64_t ncg_block_signals(uint64_t signals) {
+    sigset_t blocked, before;
+    sigemptyset(&blocked);
+    for (int number = 1; number <= MOST_SIGNALS; number++) {
+        if (signals >> (number - 1) & 1) {
+            sigaddset(&blocked, number);
+        }
+    }
+    pthread_sigmask(SIG_SETMASK, &blocked, &before);
+    return bits_of(&before);
+}
+
 void ncg_yield_core(void) {
     sched_yield();
 }

@@ -28,6 +28,14 @@ bool ncg_start_thread(ncg_thread_start *start) {
     return thread != 0;
 }
 
+uint64_t ncg_blocked_signals(void) {
+    return 0;
+}
+
+uint64_t ncg_block_signals(uint64_t signals) {
+    return signals;
+}
+
 void ncg_yield_core(void) {
     SwitchToThread();
 }
