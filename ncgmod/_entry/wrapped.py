@@ -126,7 +126,7 @@ def solve(
     options: dict[str, Any],
     result_type: Any,
 ) -> Result:
-    container = Container(x0)
+    container = Container(x0, may_try="comm" not in options)
     try:
         problem, options, request, catcher = _prepare(f, jac, container, args, method, options)
     except Exception as error:

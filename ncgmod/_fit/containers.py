@@ -45,9 +45,9 @@ def _special_parts(start: Any, is_root: bool = True) -> Iterator[Any]:
         yield start
 
 
-def _dressed(start: Any, bare: Any, with_unit: bool = True, rolled: bool = False) -> Any:
-    """``bare`` in the classes of ``start``; if ``rolled``, with its labels in another order."""
-    inner = functools.partial(_dressed, with_unit=with_unit, rolled=rolled)
+def _dressed(start: Any, bare: Any, with_unit: bool = True, shifted: str = "") -> Any:
+    """``bare`` in the classes of ``start``. Its "labels", or its "entries" with them, may shift."""
+    inner = functools.partial(_dressed, with_unit=with_unit, shifted=shifted)
     if isinstance(bare, dict):
         items = {key: inner(start[key], part) for key, part in bare.items()}
         return (type(bare) if type(start) in _BARE_MAPPINGS else type(start))(items)
@@ -55,14 +55,16 @@ def _dressed(start: Any, bare: Any, with_unit: bool = True, rolled: bool = False
         parts = [inner(own, bare[place]) for place, own in enumerate(start)]
         return start._make(parts) if hasattr(start, "_make") else type(bare)(parts)
     own = tags_of(start)
+    moved = [axis for axis, labels in enumerate(own.axes) if shifted and len(labels)]
+    if moved and shifted == "labels":
+        bare = np.roll(bare, 1, moved)  # which the shift below undoes
     if with_unit and own.unit is not None:
         bare = units.like(start, bare)
     if not own.axes:
         return np.asmatrix(bare) if isinstance(start, np.matrix) else bare
     whole = start.copy(data=bare) if own.dims else type(start)(bare, *own.axes)
-    for axis, labels in enumerate(own.axes if rolled else ()):
-        if len(labels):
-            whole = tags.taken(whole, [*range(1, len(labels)), 0], axis)
+    for axis in moved:
+        whole = tags.taken(whole, [*range(1, len(own.axes[axis])), 0], axis)
     return whole
 
 
@@ -90,8 +92,9 @@ def _differ(one: Any, other: Any) -> bool:
 class Container:
     """Makes the user's functions take bare arrays, or trees of them, whichever they were for."""
 
-    def __init__(self, start: Any, what: str = "'x0'") -> None:
-        self.start, self.what = start, what
+    def __init__(self, start: Any, what: str = "'x0'", may_try: bool = True) -> None:
+        """Ranks must all make the same calls, so they may not try another form."""
+        self.start, self.what, self.may_try = start, what, may_try
         self.parts: list[Any] = []  # those of the start that have such a class
         self.is_read_whole = False  # f has turned out to need the start's class
 
@@ -123,7 +126,7 @@ class Container:
             adapted["hessp"] = _Adapted(options["hessp"], self, "the Hessian product").product
         if self.parts and callable(given := options.get("callback")):
             callback = _Adapted(given, self)
-            adapted["callback"] = callback.report if wants_result(given) else callback
+            adapted["callback"] = callback.report if wants_result(given) else callback.follow
         return adapted
 
     def dress(self, result: dict[str, Any]) -> None:
@@ -166,6 +169,8 @@ class _Adapted:
         return answer
 
     def _answer(self, points: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
+        if not self.container.may_try:
+            return self._call(False, points, args)
         if self.is_whole is None:
             return self._first_call(self.container.is_read_whole, points, args)
         try:
@@ -196,6 +201,10 @@ class _Adapted:
     def product(self, x: Any, v: Any, *args: Any) -> Any:
         return tags.aligned(self._answer((x, v), args), self.container.tags, self.what)
 
+    def follow(self, x: Any) -> Any:
+        """A callback gets what f gets. It raises to end the run, so a second try would be wrong."""
+        return self._call(self.container.is_read_whole, (x,), ())
+
     def report(self, intermediate_result: Any) -> Any:
         if isinstance(intermediate_result, dict):
             intermediate_result = copy.copy(intermediate_result)
@@ -218,7 +227,11 @@ class _Objective(_Adapted):
     def __init__(self, function: Callable[..., Any], container: Container) -> None:
         super().__init__(function, container)
         self.calls = self.most_distinct = 0
-        self.is_in_doubt = any(map(_may_differ, container.parts))
+        doubtful = [part for part in container.parts if _may_differ(part)]
+        self.is_in_doubt = bool(doubtful) and container.may_try
+        self.has_only_labels = not container.has_unit and not any(
+            isinstance(part, tuple | np.matrix) for part in doubtful
+        )
 
     def __call__(self, x: Any, *args: Any) -> Any:
         if self.is_whole is None and self.is_in_doubt and _is_traced(x):
@@ -253,20 +266,20 @@ class _Objective(_Adapted):
     def _means_something_else(self, x: Any, args: tuple[Any, ...], answer: Any) -> bool:
         unit = units.unit_of(_value(answer))
 
-        def value(rolled: bool) -> Any:
-            whole = _dressed(self.container.start, _copied(x), rolled=rolled)
+        def value(shifted: str = "") -> Any:
+            whole = _dressed(self.container.start, _copied(x), shifted=shifted)
             return _numbers(_value(self.function(whole, *args)), unit)
 
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                bare, whole = _numbers(_value(answer), unit), value(rolled=False)
-                # An f that slices a Series is written for positions, and so minds the order.
-                return (
-                    bare.size == whole.size
-                    and _differ(bare, whole)
-                    and not _differ(whole, value(rolled=True))
-                )
+                bare, whole = _numbers(_value(answer), unit), value()
+                if bare.size != whole.size or not _differ(bare, whole):
+                    return False
+                # An f for arrays can give nonsense on a Series, as x[1:] - x[:-1] does, or be
+                # noisy. One that goes by labels minds those, and never the order.
+                minds_labels = not self.has_only_labels or _differ(whole, value("labels"))
+                return minds_labels and not _differ(whole, value("entries"))
         except Exception:  # it takes arrays alone
             self.is_in_doubt = False
             return False

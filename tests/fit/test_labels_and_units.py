@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from support import Recorded, assert_same_run, rosen, rosen_g
+from support import Recorded, assert_same_run, rosen
 
 import ncg
+from ncg._fit.containers import Container
 
 NAMES = ["a", "b", "c"]
 CENTRE, WEIGHTS = np.array([1.0, 2, 3]), np.array([1.0, 10, 100])
@@ -239,14 +240,32 @@ def test_99_gradients_and_workers_read_by_name_too():
     assert res.x == pytest.approx(CENTRE, abs=1e-4)
 
 
-def test_99_an_f_for_arrays_runs_as_it_does_on_an_array(pd):
-    expected = ncg.minimize(rosen, rosen_g, [-1.2, 1, 0.5])
-    for start, spare_calls in (Point(-1.2, 1, 0.5), 0), (pd.Series([-1.2, 1, 0.5], NAMES), 2):
+@pytest.mark.parametrize("x0", [[-1.2, 1, 0.5], [-1.2, 1], [0, 0, 0]])
+def test_99_an_f_for_arrays_runs_as_it_does_on_an_array(pd, x0):
+    names, expected = NAMES[: len(x0)], ncg.minimize(rosen, x0)
+    for start, spare_calls in (namedtuple("Start", names)(*x0), 0), (pd.Series(x0, names), 9):
         recorded = Recorded(rosen)
-        res = ncg.minimize(recorded, rosen_g, start)
+        res = ncg.minimize(recorded, start)
         assert_same_run(res, expected)
         assert type(res.x) is np.ndarray
         assert recorded.calls <= res.nfev + spare_calls
+
+
+def test_99_a_callback_that_stops_the_run_is_called_once():
+    seen = []
+
+    def stop(p):
+        seen.append(p)
+        raise StopIteration
+
+    assert ncg.minimize(by_attribute, Point(0, 0, 0), callback=stop).reason == "callback"
+    assert len(seen) == 1
+
+
+def test_99_a_rank_makes_no_calls_of_its_own(pd):
+    recorded = Recorded(f)
+    Container(pd.Series(CENTRE, NAMES), may_try=False).functions(recorded, None)[0](CENTRE)
+    assert recorded.calls == 1
 
 
 def test_99_an_f_with_two_meanings_is_refused(pd):
