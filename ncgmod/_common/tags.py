@@ -4,7 +4,7 @@ Labels that two arrays share decide the order. Arrays that share none go by posi
 that is merely numbered from 0 against labels that are not those numbers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +70,20 @@ def order_of(given: Axis, wanted: Axis, what: str, other: str = "x") -> list[int
         f"the labels of {what} do not match those of {other}: {fault}. Give both the same labels, "
         "or pass np.asarray of one to go by position"
     )
+
+
+def check_one_order(axes: Iterable[tuple[str, Axis]]) -> None:
+    """For axes that must run alike, where none leads. Each comes with its argument's name."""
+    first: tuple[str, Axis] | None = None
+    for what, axis in axes:
+        if first and order_of(axis, first[1], what, first[0]):
+            other = "each other" if what == first[0] else f"those of {first[0]}"
+            raise Misread(
+                f"the labels of {what} are not in one order with {other}. Reindex them alike, or "
+                "pass np.asarray of each to go by position"
+            )
+        if first is None or is_numbered(first[1]):
+            first = what, axis
 
 
 def taken(thing: Any, order: list[int], axis: int) -> Any:

@@ -16,22 +16,16 @@ def numbers(value: Any, name: str, expected: str = "an array of numbers") -> Arr
 
 def check_what_they_carry(**given_by_name: Any) -> None:
     """x is a bare array, so it could not say whose order it is in, were there two."""
-    first: tuple[str, tags.Axis] | None = None
+    labelled: list[tuple[str, tags.Axis]] = []
     for name, given in given_by_name.items():
         if given is None or type(given) is np.ndarray:
             continue
         if convert.is_masked(given):
             raise Misread(f"{name!r} has masked entries: fill them in, or drop those unknowns")
         axes = tags.tags_of(given).axes
-        for axis in axes if name in ("A", "M") else axes[-1:] if name == "directions" else axes[:1]:
-            if first and tags.order_of(axis, first[1], repr(name), repr(first[0])):
-                where = "its rows and its columns" if name == first[0] else f"{first[0]!r}"
-                raise Misread(
-                    f"the labels of {name!r} are not in one order with {where}. Reindex them "
-                    "alike, or pass np.asarray of each to go by position"
-                )
-            if first is None or tags.is_numbered(first[1]):
-                first = name, axis
+        axes = axes if name in ("A", "M") else axes[-1:] if name == "directions" else axes[:1]
+        labelled += [(repr(name), axis) for axis in axes]
+    tags.check_one_order(labelled)
 
 
 def product(answer: Any, name: str) -> Any:
