@@ -1,0 +1,3 @@
+#define NCG_WIDTH 2
+#define NCG_TABLE ncg_columns_baseline
+#include "vec/columns/kernels.inc"
