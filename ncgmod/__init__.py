@@ -1,7 +1,7 @@
 """Conjugate gradient and quasi-Newton solvers written in C, with SciPy's interface.
 
-Start with `minimize` for a smooth function, or `solve` for a symmetric linear system. `compare`
-runs several methods side by side, and `problems` has functions to try them on.
+Start with `minimize` for a smooth function, `fit` for a curve, or `solve` for a symmetric linear
+system. `compare` runs several methods side by side, and `problems` has functions to try them on.
 """
 
 from . import (
@@ -13,7 +13,9 @@ from ._common.compiled import compiled
 from ._common.last import last_result
 from ._common.result import Reason, Result
 from ._entry.compare import compare
+from ._entry.curve_fit import curve_fit, fit
 from ._entry.fmin import fmin_bfgs, fmin_cg, fmin_l_bfgs_b, fmin_ncg
+from ._entry.least_squares import least_squares, leastsq
 from ._entry.minimize import minimize
 from ._entry.scipy_calls import scipy_method
 from ._fit.hessian import hessian
@@ -35,6 +37,8 @@ __all__ = [
     "compare",
     "compiled",
     "conjugate_directions",
+    "curve_fit",
+    "fit",
     "fmin_bfgs",
     "fmin_cg",
     "fmin_l_bfgs_b",
@@ -42,6 +46,8 @@ __all__ = [
     "hessian",
     "ichol",
     "last_result",
+    "least_squares",
+    "leastsq",
     "line_searches",
     "methods",
     "minimize",

@@ -175,6 +175,7 @@ class Result(LazyDict):
         sum ``"evaluations"``, or another column. With ``f_min`` the plot is of f less that value.
         ``style`` goes to Matplotlib's ``plot``. Pass ``ax`` to put several runs together. A batch
         is drawn as the share of its problems solved, and one of them by ``res.history[i].plot()``.
+        Without a ``field``, the result of `fit` draws its data, its curve and its residuals.
 
         >>> import ncg
         >>> p = ncg.problems.rosenbrock()

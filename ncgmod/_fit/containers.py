@@ -129,6 +129,10 @@ class Container:
             adapted["callback"] = callback.report if wants_result(given) else callback.follow
         return adapted
 
+    def follower(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """A function of x alone, which gets whatever f has turned out to need."""
+        return _Adapted(function, self).follow if self.parts else function
+
     def dress(self, result: dict[str, Any]) -> None:
         """An f that needs the start's class gets a result that it can take."""
         for name in ("x", "jac", "stderr") if self.is_read_whole else ():

@@ -110,7 +110,7 @@ def _lines(result: dict[str, Any], has_table: bool) -> list[tuple[str, str]]:
     for name in ("x", "stderr", "stderr_reliable") if has_table else ():
         stored.pop(name, None)
     names = [name for name in _FIRST if name in stored]
-    names += [name for name in stored if name not in _FIRST]
+    names += [name for name in stored if name not in _FIRST and name != "_drawing"]
     return [(shortened(str(name), 30), _describe(name, stored[name])) for name in names]
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import plot_history
+from .plot_fit import plot_fit
 from .plot_path import plot_path
 from .text import as_html, as_text
 
@@ -22,6 +23,8 @@ def plot(
     ax: "Axes | None",
     style: dict[str, Any],
 ) -> "Axes":
+    if "_drawing" in result and field is None and f_min is None:
+        return plot_fit(result["_drawing"], ax, style)
     if np.ndim(result.get("success", True)) == 0:
         return plot_history.plot_history(result, field, against, f_min, ax, style)
     if field is not None or f_min is not None:
