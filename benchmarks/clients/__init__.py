@@ -6,7 +6,8 @@
     python -m benchmarks.clients programs   the same for celerite2 and factor_analyzer
 
 All put ncg's `minimize`, `fmin_bfgs`, `fmin_cg`, `fmin_l_bfgs_b` and `fmin_ncg` wherever SciPy's
-have been imported, as if every program and library had changed that import.
+have been imported, as if every program and library had changed that import. The suites whose
+names end in "least-squares" do so with `curve_fit`, `least_squares` and `leastsq` instead.
 
 `tests` runs the tests that can reach one of these. The first run finds out which do, and later runs
 keep to them. A test that fails is run again on SciPy. Unless it fails there too, differences.toml

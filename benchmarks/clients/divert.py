@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import scipy.optimize
@@ -10,7 +10,9 @@ import scipy.optimize
 Function = Callable[..., Any]
 
 NAMES = ("minimize", "fmin_bfgs", "fmin_cg", "fmin_l_bfgs_b", "fmin_ncg")
-SCIPYS = {name: getattr(scipy.optimize, name) for name in NAMES}
+LEAST_SQUARES = ("curve_fit", "least_squares", "leastsq")
+_ORIGINALS = {name: getattr(scipy.optimize, name) for name in NAMES + LEAST_SQUARES}
+SCIPYS = {name: _ORIGINALS[name] for name in NAMES}
 
 
 def _replace(old: dict[str, Function], new: dict[str, Function]) -> None:
@@ -23,11 +25,11 @@ def _replace(old: dict[str, Function], new: dict[str, Function]) -> None:
 
 
 @contextlib.contextmanager
-def diverted(stand_in: Callable[[str], Function]) -> Iterator[None]:
-    """``stand_in`` gives a new function for each of `NAMES`."""
-    stand_ins = {name: stand_in(name) for name in NAMES}
-    _replace(SCIPYS, stand_ins)
+def diverted(stand_in: Callable[[str], Function], names: Sequence[str] = NAMES) -> Iterator[None]:
+    """``stand_in`` gives a new function for each of the names."""
+    stand_ins = {name: stand_in(name) for name in names}
+    _replace({name: _ORIGINALS[name] for name in names}, stand_ins)
     try:
         yield
     finally:
-        _replace(stand_ins, SCIPYS)
+        _replace(stand_ins, _ORIGINALS)

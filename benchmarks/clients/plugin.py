@@ -1,7 +1,7 @@
 """A pytest plugin that runs a client's tests on ncg, and logs which of them reach it.
 
 $NCG_CLIENTS_JOB names a JSON file. Its "log" gets a line for each test, "only" and "skip" list
-tests, and "divert" is false for a run on SciPy.
+tests, and "divert" lists the functions to replace, which are none for a run on SciPy.
 """
 
 import contextlib
@@ -25,7 +25,8 @@ VARIABLE = "NCG_CLIENTS_JOB"
 
 # A test whose code uses no such name cannot reach a minimiser, and is not worth running to see.
 _LEADS_TO_A_FIT = re.compile(
-    r"fit|minimi|optimi[sz]e|fmin_|solve|_path$|hopping|annealing|shgo|evolution|ampgo|cross_val",
+    r"fit|minimi|optimi[sz]e|fmin_|solve|_path$|hopping|annealing|shgo|evolution|ampgo|cross_val"
+    r"|least_?sq",
     re.IGNORECASE,
 )
 
@@ -133,7 +134,7 @@ class Diversion:
 def pytest_configure(config: pytest.Config) -> None:
     diversion = Diversion(json.loads(Path(os.environ[VARIABLE]).read_text()))
     config.pluginmanager.register(diversion)
-    if diversion.job["divert"]:
+    if names := diversion.job["divert"]:
         stack = contextlib.ExitStack()
-        stack.enter_context(diverted(diversion.counted))
+        stack.enter_context(diverted(diversion.counted, names))
         config.add_cleanup(stack.close)

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..counts import store
+from .divert import LEAST_SQUARES, NAMES
 from .plugin import VARIABLE
 
 Records = dict[str, dict[str, Any]]  # by test
@@ -25,6 +26,7 @@ class Suite(NamedTuple):
     package: str
     files: list[str]  # patterns, in the package's folder or its source distribution
     quick: list[str]  # those of the slice
+    functions: tuple[str, ...] = NAMES  # of SciPy's, that ncg replaces
 
 
 def _tests(folder: str, names: str) -> list[str]:
@@ -75,12 +77,25 @@ SUITES = {
         ),
         _tests("tests", "nose itercb"),
     ),
+    "scipy-least-squares": Suite(
+        "scipy",
+        "scipy",
+        _tests("optimize/tests", "least_squares minpack optimize regression"),
+        _tests("optimize/tests", "minpack"),
+        LEAST_SQUARES,
+    ),
+    "lmfit-least-squares": Suite("lmfit", "lmfit", _tests("tests", "*"), [], LEAST_SQUARES),
     "gpy": Suite("GPy", "GPy", _tests("testing", "*"), []),
 }
 
 
 def _release(suite: Suite) -> str:
     return f"{suite.distribution}-{importlib.metadata.version(suite.distribution)}"
+
+
+def _stem(suite: Suite) -> str:
+    """Of its logs."""
+    return _release(suite) + ("" if suite.functions == NAMES else "-least-squares")
 
 
 def _source(suite: Suite) -> Path:
@@ -106,7 +121,7 @@ def _read(log: Path) -> Records:
 
 def _pytest(suite: Suite, patterns: Collection[str], log: Path, **job: Any) -> None:
     root = _root(suite)
-    job = {"log": str(log), "only": None, "skip": [], "divert": True} | job
+    job = {"log": str(log), "only": None, "skip": [], "divert": suite.functions} | job
     files = [path for pattern in patterns for path in sorted(root.glob(pattern))]
     if job["only"] is not None:
         needed = {root / test.partition("::")[0] for test in job["only"]}
@@ -141,7 +156,7 @@ def _reaching(records: Records) -> Records:
 
 def run(suite: Suite, mode: str) -> Records:
     """The records of the tests that reach ncg. ``mode`` is "all", "quick", "failed" or "stored"."""
-    folder, release = store.folder("clients"), _release(suite)
+    folder, release = store.folder("clients"), _stem(suite)
     log, complete = folder / f"{release}.jsonl", folder / f"{release}.complete"
     if mode == "quick":
         log = folder / f"{release}.quick.jsonl"
@@ -159,7 +174,7 @@ def run(suite: Suite, mode: str) -> Records:
 
 def _failing_on_scipy(suite: Suite, tests: list[str]) -> set[str]:
     log = store.folder("clients") / f"{_release(suite)}.on-{_release(SUITES['scipy'])}.jsonl"
-    _pytest(suite, suite.files, log, only=sorted(set(tests) - set(_read(log))), divert=False)
+    _pytest(suite, suite.files, log, only=sorted(set(tests) - set(_read(log))), divert=())
     return set(_failed(_read(log)))
 
 
@@ -184,7 +199,7 @@ def report(name: str, records: Records) -> bool:
         reason = "fails on SciPy too" if test in theirs else reason
         by_reason.setdefault(reason or f"UNEXPLAINED: {records[test]['error']}", []).append(test)
     passed = sum(record["outcome"] == "passed" for record in records.values())
-    print(f"{_release(suite)}: of the tests that reach ncg, {passed} pass and {len(reasons)} fail")
+    print(f"{_stem(suite)}: of the tests that reach ncg, {passed} pass and {len(reasons)} fail")
     for reason, tests in sorted(by_reason.items()):
         print(f"  {reason}", *(f"      {test.rpartition('/')[2]}" for test in tests), sep="\n")
     return passed > 0 and all(reason or test in theirs for test, reason in reasons.items())
