@@ -4,6 +4,7 @@ Labels that two arrays share decide the order. Arrays that share none go by posi
 that is merely numbered from 0 against labels that are not those numbers.
 """
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -84,6 +85,15 @@ def check_one_order(axes: Iterable[tuple[str, Axis]]) -> None:
             )
         if first is None or is_numbered(first[1]):
             first = what, axis
+
+
+def check_same_points(named: Iterable[tuple[str, Any]]) -> None:
+    """Data whose rows are the same points must list them alike. A lagged copy has other points."""
+    rows = [(what, own.axes[0]) for what, given in named if (own := tags_of(given)).axes]
+    for pair in itertools.combinations(rows, 2):
+        (_, one), (_, other) = pair
+        if not (hasattr(one, "equals") and one.equals(other)) and set(one) == set(other):
+            check_one_order(pair)
 
 
 def taken(thing: Any, order: list[int], axis: int) -> Any:

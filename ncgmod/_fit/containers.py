@@ -130,8 +130,8 @@ class Container:
         return adapted
 
     def follower(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        """A function of x alone, which gets whatever f has turned out to need."""
-        return _Adapted(function, self).follow if self.parts else function
+        """A Jacobian of x alone, which gets whatever f has turned out to need."""
+        return _Adapted(function, self).jacobian if self.parts else function
 
     def dress(self, result: dict[str, Any]) -> None:
         """An f that needs the start's class gets a result that it can take."""
@@ -209,6 +209,11 @@ class _Adapted:
         """A callback gets what f gets. It raises to end the run, so a second try would be wrong."""
         return self._call(self.container.is_read_whole, (x,), ())
 
+    def jacobian(self, x: Any) -> Any:
+        matrix, wanted = self.follow(x), self.container.tags
+        by_column = Tags(((), *wanted.axes)) if wanted.axes else NO_TAGS
+        return tags.aligned(matrix, by_column, "the Jacobian")
+
     def report(self, intermediate_result: Any) -> Any:
         if isinstance(intermediate_result, dict):
             intermediate_result = copy.copy(intermediate_result)
@@ -283,7 +288,8 @@ class _Objective(_Adapted):
                 # An f for arrays can give nonsense on a Series, as x[1:] - x[:-1] does, or be
                 # noisy. One that goes by labels minds those, and never the order.
                 minds_labels = not self.has_only_labels or _differ(whole, value("labels"))
-                return minds_labels and not _differ(whole, value("entries"))
+                sorted_values = (np.sort(each, None) for each in (whole, value("entries")))
+                return minds_labels and not _differ(*sorted_values)
         except Exception:  # it takes arrays alone
             self.is_in_doubt = False
             return False

@@ -72,6 +72,30 @@ def compared(x0):
     return ncg.compare(problem, "hz", gtol=1e-9)["bowl", "hz"].x
 
 
+def squares(x0=START, fun=g, **options):
+    return ncg.least_squares(fun, x0, **options).x
+
+
+def parabola(x, a, b, c):
+    """As in SciPy, x comes as it was given."""
+    x = np.ravel(np.asarray(x.m_as("") if hasattr(x, "m_as") else x, float))
+    return a + b * x + c * x**2
+
+
+def curve(function, name, value):
+    """The errors too, since those alone show the weights of an exact fit."""
+
+    def call(hold):
+        given = {"x": START, "y": CENTRE, "p0": START, "sigma": SCALES} | {name: hold(value)}
+        x, y = given.pop("x"), given.pop("y")
+        if function is ncg.curve_fit:
+            return np.vstack(ncg.curve_fit(parabola, x, y, absolute_sigma=True, **given))
+        res = ncg.fit(parabola, x, y, **given)
+        return np.vstack([list(res.x.values()), res.covariance])
+
+    return f"{name}|{name}data", call
+
+
 FMINS = "fmin_cg", "fmin_bfgs", "fmin_ncg", "fmin_l_bfgs_b"
 # The name that an error must have, and the call, given a way to hold an array.
 CALLS = {
@@ -137,6 +161,24 @@ CALLS = {
         f"conjugate_directions {name}": linear(ncg.conjugate_directions, name, value, directions=A)
         for name, value in [("A", A), ("b", CENTRE), ("x0", START), ("directions", A)]
     },
+    "least_squares x0": ("x0", lambda hold: squares(hold(START))),
+    "least_squares bounds": ("bounds", lambda hold: squares(bounds=hold(BOUNDS.T))),
+    "least_squares lows": ("bounds", lambda hold: squares(bounds=(hold(BOUNDS[:, 0]), 9))),
+    "least_squares x_scale": ("x_scale", lambda hold: squares(x_scale=hold(SCALES))),
+    "least_squares diff_step": ("diff_step", lambda hold: squares(diff_step=hold(SCALES / 64))),
+    "least_squares sparsity": ("jac_sparsity", lambda hold: squares(jac_sparsity=hold(A))),
+    "least_squares residuals": ("fun|residuals", lambda hold: squares(fun=lambda x: hold(g(x)))),
+    "least_squares jac": ("jac|Jacobian", lambda hold: squares(jac=lambda x: hold(A))),
+    "leastsq x0": ("x0", lambda hold: ncg.leastsq(g, hold(START))[0]),
+    "leastsq diag": ("diag", lambda hold: ncg.leastsq(g, START, diag=hold(SCALES))[0]),
+    **{
+        f"{function.__name__} {name} {np.ndim(value)}": curve(function, name, value)
+        for function in (ncg.curve_fit, ncg.fit)
+        for name, value in [
+            *[("x", START), ("y", CENTRE), ("p0", START)],
+            *[("sigma", SCALES), ("sigma", A), ("bounds", BOUNDS.T)],
+        ]
+    },
     "ichol A": ("A", lambda hold: ncg.ichol(hold(A)) @ CENTRE),
     "ichol v": ("v", lambda hold: ncg.ichol(A).matvec(hold(CENTRE))),
 }
@@ -195,7 +237,7 @@ def plain(call):
 def test_the_plain_result_or_an_error_that_names_the_argument(call, holder):
     (name, run), (library, hold) = CALLS[call], HOLDERS[holder]
     hold = functools.partial(hold, pytest.importorskip(library)) if library else hold
-    if call.startswith("ichol"):
+    if call.startswith("ichol") or call.endswith("sparsity"):
         pytest.importorskip("scipy")
     try:
         answer = run(hold)
@@ -205,7 +247,8 @@ def test_the_plain_result_or_an_error_that_names_the_argument(call, holder):
         bare = getattr(answer, "magnitude", getattr(answer, "value", answer))
         np.testing.assert_allclose(np.ravel(bare), plain(call), rtol=1e-4, atol=1e-5)
         return
-    assert holder not in NEVER_REFUSED, refusal
+    is_two_sides = call.startswith(("least_squares", "curve_fit", "fit")) and "bounds" in name
+    assert holder not in NEVER_REFUSED or (holder == "tensor" and is_two_sides), refusal
     assert re.search(rf"\b({name})\b", str(refusal)), refusal
 
 

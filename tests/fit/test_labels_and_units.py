@@ -140,6 +140,26 @@ def test_96_a_linear_system_refuses_two_orders(pd):
             ncg.solve(**{"A": A, "b": b, name: value})
 
 
+def test_96_a_curve_fit_refuses_the_same_points_in_two_orders(pd):
+    x = pd.Series([0.0, 1, 2, 3], list("abcd"))
+    for function in ncg.curve_fit, ncg.fit:
+        for y, sigma, name in (x[::-1], None, "y"), (x, 1 + x[::-1], "sigma"):
+            with pytest.raises(ValueError, match=f"labels of '{name}"):
+                function(np.multiply, x, y, [1], sigma)
+    assert ncg.curve_fit(np.add, x[:-1].to_numpy(), x[1:], [0])[0] == pytest.approx(1)
+    assert ncg.curve_fit(np.add, x[:-1], x[1:], [0])[0] == pytest.approx(1)
+
+
+def test_96_least_squares_goes_by_labels(pd):
+    start = pd.Series(0.0, NAMES)
+    columns = pd.DataFrame(np.diag(2 * WEIGHTS), columns=NAMES)[["c", "a", "b"]]
+    assert ncg.least_squares(g, start, lambda x: columns).x == pytest.approx(CENTRE)
+    res = ncg.least_squares(g, start, bounds=(-9, turned(pd, [0.5, 9, 9])))
+    assert res.x == pytest.approx([0.5, 2, 3])
+    with pytest.raises(ValueError, match="one value for 'x0' as the Series"):
+        ncg.least_squares(lambda p: p - turned(pd, CENTRE), start)
+
+
 def test_masks():
     masked = np.ma.array([1.0, 2, 3], mask=[0, 1, 0])
     with pytest.raises(ValueError, match="'x0' must be finite"):
