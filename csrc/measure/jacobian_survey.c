@@ -157,8 +157,9 @@ static void judge_try(ncg_jacobian *jacobian, int64_t j) {
     const double reach = NCG_SHORT_OF_ZERO * ncg_reach(jacobian->x[j]),
                  error = ncg_central_error(axis, seen);
     const bool is_audible = seen.first > floor || jacobian->all_were_silent;
-    const double enough = 2 * seen.width > reach ? USABLE_ERROR : jacobian->wanted_error;
-    const bool is_good = error <= (seen.bend < wanted.least ? enough : jacobian->wanted_error);
+    const double wanted_error = fmax(jacobian->wanted_error, NCG_AUDIBLE * jacobian->rounding);
+    const double enough = 2 * seen.width > reach ? USABLE_ERROR : wanted_error;
+    const bool is_good = error <= (seen.bend < wanted.least ? enough : wanted_error);
     const ncg_response response = {seen.width, seen.bend, BEND_NOISE * noise, is_audible};
     const double narrowest = fmax(2 * DBL_EPSILON * fabs(jacobian->x[j]), DBL_MIN);
     if (axis->has_kink || is_good ||

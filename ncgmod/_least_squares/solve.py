@@ -17,9 +17,9 @@ from .jacobians import Columns, Form, Supplied, read_pattern
 from .residuals import Residuals
 from .settings import Settings
 
-# Trials, for each variable and in all. Slow valleys take twice SciPy's 100 n, and few variables
-# make them no shorter. A sparse problem gets only the latter, since each trial is so much work.
-_TRIALS_EACH, _TRIALS_BESIDES = 200, 1000
+# The default budgets. Long valleys take far more than SciPy's 100 n trials, however few the
+# variables. A sparse problem gets fewer, since each is so much work.
+_DENSE_TRIALS, _TRIALS_EACH, _SPARSE_TRIALS = 3000, 100, 1000
 SUCCESSES = frozenset({"minimum", "gtol", "ftol", "xtol", "ftol and xtol", "slow"})
 
 
@@ -95,7 +95,7 @@ def _lateness(seconds: float) -> Callable[[], bool] | None:
 def most_trials(settings: Settings, n: int, form: Form = Form.DENSE) -> int:
     """A budget of calls replaces our own."""
     if settings.most_trials is None and settings.most_calls == UNLIMITED:
-        return _TRIALS_BESIDES + (_TRIALS_EACH * n if form is Form.DENSE else 0)
+        return _DENSE_TRIALS + _TRIALS_EACH * n if form is Form.DENSE else _SPARSE_TRIALS
     return settings.most_trials or settings.most_calls
 
 
