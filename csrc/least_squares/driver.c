@@ -136,8 +136,11 @@ static void show_here(ncg_lsq *lsq) {
 void ncg_lsq_move(ncg_lsq *lsq) {
     for (int64_t j = 0; j < lsq->problem.n; j++) {
         ncg_lsq_variable *variable = &lsq->variables[j];
-        variable->earned = fmax(REACH_MEMORY * variable->earned,
-                                NCG_REACH_GROWTH * fabs(lsq->trial.x[j] - lsq->here.x[j]));
+        const double size = fabs(lsq->trial.x[j]), move = fabs(lsq->trial.x[j] - lsq->here.x[j]);
+        /* Heading for zero earns no leap across it, where many models have a pole. */
+        const double most = size > fabs(lsq->here.x[j]) ? INFINITY : fmax(size, move);
+        variable->earned =
+            fmax(REACH_MEMORY * variable->earned, fmin(NCG_REACH_GROWTH * move, most));
         variable->peak = fmax(variable->peak, fabs(lsq->trial.x[j]));
     }
     const ncg_lsq_point idle = lsq->before;

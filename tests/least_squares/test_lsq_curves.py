@@ -210,6 +210,13 @@ def test_random_peaks_have_positive_widths(seed):
     assert_allclose(ncg.curve_fit(bell, across * T, y, search=True)[0], true, rtol=0.05)
 
 
+def test_a_phase_is_kept_small():
+    t = linspace(0, 5e-3, 60)
+    for w in 5e3, 8e3, 11e3:
+        popt, _ = ncg.curve_fit(wave, 1e3 * t, 2 * sin(w * t + 0.5), search=True)
+        assert abs(popt[2]) <= np.pi
+
+
 def test_fit_names_its_answers():
     res = ncg.fit(decay, T, Y, {"rate": 2}, sigma=0.05, bounds={"rate": (0, None)}, history=True)
     assert_allclose([res.x["height"], res.x["rate"]], BEST, rtol=1e-6)

@@ -178,3 +178,23 @@ def test_a_large_problem_that_only_creeps_says_so():
 @pytest.mark.xfail(strict=True, reason="no variable has any effect within its reach")
 def test_data_thirty_orders_above_the_start_without_a_jacobian():
     assert_allclose(solve(lambda p: decay(T, *p) - 1e30 * Y, [1, 1]).x[1], BEST[1], rtol=1e-4)
+
+
+def test_a_far_answer_costs_a_call_for_each_step_on_the_way():
+    f = Recorded(lambda x: np.array([[1, 2], [2, 1]]) @ (x / [115, 85000]) - [7, 5])
+    assert_allclose(ncg.least_squares(f, [0, 0]).x, [115, 255000])
+    assert len(f.points) < 60
+
+
+def test_a_long_valley_in_which_an_amplitude_falls_by_fifty_orders():
+    t = np.arange(50, 130, 5)  # Meyer's problem
+
+    def model(p):
+        return p[0] * np.exp(p[1] / (t + p[2]))
+
+    for unit in 1, 1.8e-6:
+        res = solve(
+            lambda p, u=unit: model(p / [u, 1, 1]) - model([0.0056, 6181, 345]),
+            [2 * unit, 4e5, 2.5e4],
+        )
+        assert_allclose(res.x, [0.0056 * unit, 6181, 345], rtol=1e-6)
