@@ -10,7 +10,6 @@
 #include "measure/reach.h"
 
 static const double SCALE_MEMORY = 0.5; /* of a column's norm, from one Jacobian to the next */
-static const double MOST_MEMORY = 1e6;  /* times its norm: more would freeze the variable */
 static const double REACH_COST = 0.4;   /* of a radius as long as the residuals, shared among all */
 static const double CURVED_REACH = 2;   /* lengths, beyond which a column says nothing */
 static const double SUPPLIED_ERROR = 100 * DBL_EPSILON; /* of a column that the caller computes */
@@ -192,7 +191,7 @@ void ncg_lsq_remember_norms(ncg_lsq *lsq) {
     for (int64_t j = 0; j < lsq->problem.n; j++) {
         ncg_lsq_variable *variable = &lsq->variables[j];
         variable->memory = fmax(
-            variable->norm, fmin(SCALE_MEMORY * variable->memory, MOST_MEMORY * variable->norm));
+            variable->norm, SCALE_MEMORY * variable->memory);
         variable->loudness = variable->norm / ncg_lsq_unit(lsq);
     }
 }

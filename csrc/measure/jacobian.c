@@ -11,7 +11,6 @@
 #include "measure/reach.h"
 
 static const double SIZE_MEMORY = 0.5;     /* a variable that passes near zero keeps its scale */
-static const double FAR_SMALLER = 1e-2; /* than at its survey: it has another scale by now */
 static const double WIDEST_SHARE = 0.1;    /* of the length: beyond it, no difference is a slope */
 static const double FEWEST_ROUNDINGS = 4;  /* of x, in a step */
 static const double ONE_SIDED_NOISE = 4;   /* a parabola's slope is this much noisier at its end */
@@ -254,12 +253,7 @@ static void forget_silence(ncg_axis *axis) {
 
 /* A length that was measured holds near there. Any other follows the variable's size. */
 static void follow_length(ncg_axis *axis, double x) {
-    const double size = fabs(x), former = FAR_SMALLER * fabs(axis->surveyed_at);
-    if (axis->surveyed_error > 0 && size < former && size >= DBL_MIN && !axis->has_kink) {
-        axis->surveyed_error = 0;
-        axis->looks_straight = false;
-        axis->length = fmin(axis->length, former);
-    }
+    const double size = fabs(x);
     if (axis->length == 0 && size < DBL_MIN) {
         axis->length = ncg_reach(0);
     } else if (axis->surveyed_error > 0) { /* a sharp bend is left behind */

@@ -105,7 +105,9 @@ static void settle(ncg_axis *axis, ncg_column_try seen) {
     axis->error = ncg_central_error(axis, seen);
     axis->surveyed_error = 1;
     axis->looks_straight = seen.bend <= NCG_AUDIBLE * BEND_NOISE * axis->noise;
-    axis->is_rough = !axis->has_kink && !axis->looks_straight && axis->error > ROUGH_ERROR;
+    /* A staircase is silent within a tread, and too bent for any wider step. */
+    const bool has_bent = !axis->looks_straight || isfinite(axis->bracket.too_wide);
+    axis->is_rough = !axis->has_kink && has_bent && axis->error > ROUGH_ERROR;
     if (axis->has_kink) {
         axis->error = fmin(axis->error, axis->noise / seen.first);
     } else if (axis->error < 1) {
@@ -283,8 +285,8 @@ static bool start_line(ncg_jacobian *jacobian) {
                                  : FIRST_LINE * ncg_believed_step(jacobian, j, false);
         const double span =
             fmin(jacobian->search.width * usual, LONGEST_LINE * ncg_reach(jacobian->x[j]));
-        /* After a line that was not finite, the other side may be. */
-        const int side = jacobian->search.lines % 2 == 1 && isinf(jacobian->search.level) ? -1 : 1;
+        /* Noise is found again on the other side, and a wall or a jump is not. */
+        const int side = jacobian->search.lines % 2 == 1 ? -1 : 1;
         const bool stays = spares_bounds && is_at_bound(jacobian, j);
         axis->offsets[0] =
             stays ? 0

@@ -2,6 +2,7 @@
 
 import math
 
+import families
 import numpy as np
 import pytest
 from curves import BEST, NOISE, SQUARES, Recorded, T, Y, bell, decay, misses, slopes
@@ -166,13 +167,50 @@ def test_no_point_is_beyond_the_reach_of_an_earlier_one(seed):
     assert (seen[1:] <= 9 * seen[:-1]).all()
 
 
-def test_a_large_problem_that_only_creeps_says_so():
-    def f(p):
-        return np.append(1 / p, 1e2)
+# The mean number of calls that each may take. Most go wrong, or take far more, without the
+# safeguard that their name suggests.
+FAMILIES = {
+    families.narrow_valley_in_float32: 250,
+    families.pole_across_zero: 190,
+    families.shifted_rate_beside_a_plateau: 60,
+    families.one_parameter_in_float32: 150,
+    families.scale_changes_on_the_way: 200,
+    families.creeping: 250,
+}
 
-    res = solve(f, np.full(3, 1.0), jac_sparsity=np.eye(4, 3))
-    assert res.success
-    assert res.nit < 40
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_awkward_families(family):
+    calls = []
+    for seed in range(8):
+        case = family(np.random.default_rng(seed))
+        f = Recorded(case.f)
+        res = ncg.least_squares(f, case.x0, **case.options)
+        assert res.success
+        assert np.sum(np.square((case.exact or case.f)(res.x))) <= case.enough
+        assert ("in ten iterations" in res.message) == (family is families.creeping)
+        calls.append(len(f.points))
+    assert np.mean(calls) < FAMILIES[family]
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_jump_beside_the_start_is_not_noise(side):
+    res = solve(lambda p: [p[0] - 2, 9 * (side * p[1] > 1e-30) + 0.1, 1], [1, side * 1e-30])
+    assert_allclose(res.x[0], 2)
+    assert "noise" not in res.message
+
+
+def test_an_inflection_does_not_pass_for_a_straight_line():
+    J = np.array([[1, 1], [1, 1 + 1e-6], [2, 2]])
+    res = solve(lambda p: (J @ p + [np.sin(p[0]) - p[0], 0, 0] + 5) - 5, [0, 0], covariance="chi2")
+    assert_allclose(res.stderr, np.linalg.norm(np.linalg.pinv(J), axis=1), rtol=1e-3)
+
+
+def test_a_valley_that_rounding_hides_is_no_success():
+    t, y = np.arange(50, 130, 5), 0.0056 * np.exp(6181 / (np.arange(50, 130, 5) + 345))
+    for start in [58, 4e5, 2.5e4], [58, 3.8e5, 2.4e4], [57.9, 4.2e5, 2.6e4]:
+        res = solve(lambda p: (p[0] - 56) * np.exp(p[1] / (t + p[2])) - y, start)
+        assert res.message != PLAIN or res.cost < 1e-6
 
 
 @pytest.mark.xfail(strict=True, reason="no variable has any effect within its reach")
