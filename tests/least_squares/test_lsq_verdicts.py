@@ -1,6 +1,7 @@
 """Awkward problems: the run gets them right, or says what is wrong."""
 
 import math
+import re
 
 import families
 import numpy as np
@@ -44,8 +45,9 @@ NOISY = {
 def test_noise_is_measured(kind):
     res = solve(NOISY[kind], [1, 1])
     assert res.success
-    assert misses(res.x) @ misses(res.x) < SQUARES * (1 + 1e-4)
-    assert kind != "three decimals" or "noise of" in res.message
+    hidden = re.search(r"less than (\S+) of the cost", res.message)
+    assert hidden or kind != "three decimals"
+    assert misses(res.x) @ misses(res.x) < SQUARES * (1 + (float(hidden[1]) if hidden else 1e-5))
 
 
 def test_a_peak_among_timestamps():
@@ -195,9 +197,9 @@ def test_awkward_families(family):
 
 @pytest.mark.parametrize("side", [-1, 1])
 def test_a_jump_beside_the_start_is_not_noise(side):
-    res = solve(lambda p: [p[0] - 2, 9 * (side * p[1] > 1e-30) + 0.1, 1], [1, side * 1e-30])
-    assert_allclose(res.x[0], 2)
-    assert "noise" not in res.message
+    res = solve(lambda p: [p[0] - 2, 9 * (side * (p[1] - 3) > 0) + p[1] - 3 + side, 1], [1, 3])
+    assert_allclose(res.x, [2, 3 - side])
+    assert res.message == PLAIN
 
 
 def test_an_inflection_does_not_pass_for_a_straight_line():
