@@ -2,6 +2,7 @@
 pattern in them."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,23 @@ def _tones(t: Array, signal: Array) -> Array:
     peaks = peaks[peaks >= 2 * _FINENESS * _FEWEST_CYCLES]
     peaks = peaks[np.argsort(-power[peaks], kind="stable")[:_TONES]]
     return np.asarray(np.pi * peaks / (_FINENESS * span))
+
+
+def wrapped(angle: Array) -> Array:
+    return np.asarray(angle - 2 * np.pi * np.rint(angle / (2 * np.pi)))
+
+
+def unaliased(values: Array, coordinates: list[Array], y: Array) -> Iterator[tuple[int, float]]:
+    """The place of each value that, as a frequency or a period, is an alias of one of the data's
+    tones, and the value for that tone."""
+    for t in coordinates:
+        gap, tones = np.diff(np.unique(t)).min(), _tones(t, y / (np.abs(y).max() or 1))
+        for factor, power in (1, 1), (2 * np.pi, 1), (2 * np.pi, -1):
+            turns = np.abs(factor * values**power * gap)  # in radians, from one point to the next
+            slow = np.abs(wrapped(turns)) / gap
+            is_tone = (np.abs(slow[:, None] - tones) * np.ptp(t) < np.pi).any(axis=1)
+            for j in np.flatnonzero((turns > np.pi) & is_tone).tolist():
+                yield j, (slow[j] / factor) ** power
 
 
 class Guesser:

@@ -21,7 +21,7 @@ from .._common.convert import Array
 from .._common.exceptions import Catcher
 from . import job, report
 from .data import Model
-from .guesses import Guesser, coordinates_of, looks_like_noise
+from .guesses import Guesser, coordinates_of, looks_like_noise, unaliased, wrapped
 from .job import Descent
 from .solve import Outcome, Problem, most_trials
 from .watch import is_watched
@@ -255,7 +255,7 @@ class Search:
         negative = [j for j in unknown if x[j] < 0][:_MOST_NEGATIVE]
         flips = [itertools.combinations(negative, k + 1) for k in range(_MOST_FLIPS)]
         changes = [(list(chosen), np.abs) for chosen in itertools.chain(*flips)]
-        for chosen, change in changes + [([j], _wrapped) for j in unknown if j in self.guessed]:
+        for chosen, change in changes + [([j], wrapped) for j in unknown if j in self.guessed]:
             other = x.copy()
             other[chosen] = change(x[chosen])
             is_new = (other != x).any() and (other == other.clip(*self.problem.box)).all()
@@ -313,6 +313,16 @@ class Search:
         return insists or (not self.is_convincing(best) if is_guess else self._is_in_trouble(best))
 
     def _prefer_plain(self, unknown: Array) -> None:
+        """Of the parameters that give one curve at the data, those that the caller would expect."""
+        guessed, y = np.intersect1d(unknown, self.guessed), self.model.target[:: self.parts]
+        for place, value in unaliased(self.best.x[guessed], self.coordinates, y):
+            start = self.best.x.copy()
+            start[guessed[place]] = value
+            start = self.project(start.clip(*self.problem.box)).x
+            self._check_budget()
+            outcome = self.descend(start, None, is_short=True, is_shown=False).outcome
+            if not self.is_better(self.best, outcome):
+                self.best, self.start = outcome, start
         if (mirror := self._plainer(self.best, unknown)) is not None:
             self._check_budget()
             self.best = self.descend(mirror, None, is_short=True, is_shown=False).outcome
@@ -355,10 +365,6 @@ class Search:
                 yield
         finally:
             self.problem, self.model.function = problem, function
-
-
-def _wrapped(angle: Array) -> Array:
-    return np.asarray(angle - 2 * np.pi * np.rint(angle / (2 * np.pi)))
 
 
 def _size(guess: Guess) -> float:

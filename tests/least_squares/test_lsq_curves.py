@@ -217,6 +217,15 @@ def test_a_phase_is_kept_small():
         assert abs(popt[2]) <= np.pi
 
 
+def test_an_alias_gives_way_to_the_slow_wave():
+    t = linspace(0.3, 20, 100)
+    alias = 2.6 + 2 * np.pi / (t[1] - t[0])
+    # The default start, in the middle of these bounds, is the alias itself.
+    bounds = [0, 0, -4], [4, 2 * alias, 4]
+    popt, _ = ncg.curve_fit(wave, t, wave(t, 2, 2.6, 0.4), bounds=bounds, search=True)
+    assert_allclose(popt, [2, 2.6, 0.4], rtol=1e-6)
+
+
 def test_fit_names_its_answers():
     res = ncg.fit(decay, T, Y, {"rate": 2}, sigma=0.05, bounds={"rate": (0, None)}, history=True)
     assert_allclose([res.x["height"], res.x["rate"]], BEST, rtol=1e-6)

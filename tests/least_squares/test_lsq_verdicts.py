@@ -208,11 +208,15 @@ def test_an_inflection_does_not_pass_for_a_straight_line():
     assert_allclose(res.stderr, np.linalg.norm(np.linalg.pinv(J), axis=1), rtol=1e-3)
 
 
-def test_a_valley_that_rounding_hides_is_no_success():
-    t, y = np.arange(50, 130, 5), 0.0056 * np.exp(6181 / (np.arange(50, 130, 5) + 345))
-    for start in [58, 4e5, 2.5e4], [58, 3.8e5, 2.4e4], [57.9, 4.2e5, 2.6e4]:
-        res = solve(lambda p: (p[0] - 56) * np.exp(p[1] / (t + p[2])) - y, start)
-        assert res.message != PLAIN or res.cost < 1e-6
+def test_a_valley_that_noise_hides_is_no_plain_success():
+    def f(x):
+        noise = 1e-4 * np.sin(1e15 * (x[0] + x[1] * np.arange(1, 4)) % 7)
+        return np.array([2e4 * (x[1] - x[0] ** 2), 1 - x[0], 1]) + noise
+
+    runs = [solve(f, [start, 1]) for start in np.linspace(-3, -1, 30)]
+    assert "rounding" in [res.reason for res in runs]
+    for res in runs:
+        assert not res.success or "determine" in res.message or abs(res.x[0] - 1) < 0.1
 
 
 @pytest.mark.xfail(strict=True, reason="no variable has any effect within its reach")
