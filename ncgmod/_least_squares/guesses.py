@@ -64,8 +64,10 @@ def wrapped(angle: Array) -> Array:
 
 
 def unaliased(values: Array, coordinates: list[Array], y: Array) -> Iterator[tuple[int, float]]:
-    """The place of each value that, as a frequency or a period, is an alias of one of the data's
-    tones, and the value for that tone."""
+    """The place of each value that, as a frequency or a period, is an alias of one of the tones
+    in y, and the value for that tone."""
+    if np.count_nonzero(np.diff(y > y.mean())) < 2 * _FEWEST_CYCLES:
+        return
     for t in coordinates:
         gap, tones = np.diff(np.unique(t)).min(), _tones(t, y / (np.abs(y).max() or 1))
         for factor, power in (1, 1), (2 * np.pi, 1), (2 * np.pi, -1):

@@ -312,10 +312,13 @@ class Search:
             return False
         return insists or (not self.is_convincing(best) if is_guess else self._is_in_trouble(best))
 
-    def _prefer_plain(self, unknown: Array) -> None:
-        """Of the parameters that give one curve at the data, those that the caller would expect."""
-        guessed, y = np.intersect1d(unknown, self.guessed), self.model.target[:: self.parts]
-        for place, value in unaliased(self.best.x[guessed], self.coordinates, y):
+    def _prefer_slow(self, unknown: Array) -> None:
+        """On an even grid, many frequencies give one curve."""
+        guessed, curve = (
+            np.array([j for j in unknown if j not in self.linear], int),
+            self.target + self.best.r,
+        )
+        for place, value in unaliased(self.best.x[guessed], self.coordinates, curve[:: self.parts]):
             start = self.best.x.copy()
             start[guessed[place]] = value
             start = self.project(start.clip(*self.problem.box)).x
@@ -323,6 +326,8 @@ class Search:
             outcome = self.descend(start, None, is_short=True, is_shown=False).outcome
             if not self.is_better(self.best, outcome):
                 self.best, self.start = outcome, start
+
+    def _prefer_plain(self, unknown: Array) -> None:
         if (mirror := self._plainer(self.best, unknown)) is not None:
             self._check_budget()
             self.best = self.descend(mirror, None, is_short=True, is_shown=False).outcome
@@ -337,14 +342,16 @@ class Search:
             else:
                 descent, is_guess = self.descend(x, first, is_short=True, is_shown=True), True
             self.best, self.start = descent.outcome, x
-            if self._wants_to_look(is_guess, insists):
-                self.share = _SEARCH_SHARE
-                with contextlib.suppress(_Spent):
+            self.share = _SEARCH_SHARE
+            with contextlib.suppress(_Spent):
+                if looks := self._wants_to_look(is_guess, insists):
                     self.look(x, missing, insists)
-                    self._prefer_plain(
-                        np.flatnonzero(missing if self.start is x else missing | (x >= 0))
-                    )
-                self.share = 1.0
+                unknown = np.flatnonzero(missing if self.start is x else missing | (x >= 0))
+                if unknown.size and self.best.success:
+                    self._prefer_slow(unknown)
+                    if looks or self.start is not x:
+                        self._prefer_plain(unknown)
+            self.share = 1.0
             by_search, is_shown = self.start is not x, is_watched(self.settings)
             descent = Descent(self.best) if by_search else descent
             is_cut_short = self.best.ending == "maxfev" and (is_guess or by_search)

@@ -222,7 +222,7 @@ def test_an_alias_gives_way_to_the_slow_wave():
     alias = 2.6 + 2 * np.pi / (t[1] - t[0])
     # The default start, in the middle of these bounds, is the alias itself.
     bounds = [0, 0, -4], [4, 2 * alias, 4]
-    popt, _ = ncg.curve_fit(wave, t, wave(t, 2, 2.6, 0.4), bounds=bounds, search=True)
+    popt, _ = ncg.curve_fit(wave, t, wave(t, 2, 2.6, 0.4), bounds=bounds)
     assert_allclose(popt, [2, 2.6, 0.4], rtol=1e-6)
 
 
