@@ -62,7 +62,7 @@ typedef struct {
     const int64_t *starts, *indices; /* the pattern, by columns, of one that is differenced */
     bool is_central;                 /* difference on both sides from the start */
     double rounding;                 /* of the residuals' type */
-    double stated_precision;         /* of the residuals, or 0 */
+    double stated_precision;         /* of the residuals, or of a supplied Jacobian; or 0 */
     ncg_loss loss;
     double loss_scale;
     /* 0 is off. A NaN ftol leaves it to the solver to say when nothing is left to gain. */

@@ -190,8 +190,7 @@ bool ncg_lsq_faces_wall(const ncg_lsq *lsq, int64_t j) {
 void ncg_lsq_remember_norms(ncg_lsq *lsq) {
     for (int64_t j = 0; j < lsq->problem.n; j++) {
         ncg_lsq_variable *variable = &lsq->variables[j];
-        variable->memory = fmax(
-            variable->norm, SCALE_MEMORY * variable->memory);
+        variable->memory = fmax(variable->norm, SCALE_MEMORY * variable->memory);
         variable->loudness = variable->norm / ncg_lsq_unit(lsq);
     }
 }
@@ -199,11 +198,12 @@ void ncg_lsq_remember_norms(ncg_lsq *lsq) {
 /* Sets the errors, the scales and the roles. */
 void ncg_lsq_assign_roles(ncg_lsq *lsq) {
     const ncg_lsq_problem *problem = &lsq->problem;
+    const double stated = fmax(problem->stated_precision, problem->rounding);
     const double fair_share = REACH_COST * ncg_lsq_unit(lsq) / sqrt((double)problem->n);
     for (int64_t j = 0; j < problem->n; j++) {
         ncg_lsq_variable *variable = &lsq->variables[j];
         const double error =
-            fmax(problem->is_supplied ? 0 : lsq->differences.axes[j].error, SUPPLIED_ERROR);
+            fmax(problem->is_supplied ? stated : lsq->differences.axes[j].error, SUPPLIED_ERROR);
         variable->error = variable->norm == 0 || error >= USELESS_ERROR ? 1 : error;
         /* However faint its column, a variable pays for a long move, so that a smaller radius
          * holds it back too. */

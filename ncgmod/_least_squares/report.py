@@ -14,6 +14,7 @@ from .solve import Outcome, Problem, run
 UNDETERMINED, AT_KINK, AT_WALL = 1, 2, 3  # ncg_lsq_finding
 _MOST_NAMED = 12  # more would not be read
 _NOISY = 1e-10  # a precision that is clearly not the rounding of doubles
+_FORWARD_ERROR = 10  # times the root of the precision, for a forward difference
 _FAIR_MARGIN = 30  # with less, a standard error may be more than 1% off
 _BLURRED = 1e-5  # a share of the cost that noise hides, and that a user could notice
 
@@ -162,6 +163,8 @@ def with_inverse(problem: Problem, outcome: Outcome) -> Outcome:
         return outcome
     dense = jacobians.as_dense(outcome.jacobian)
     settings = dataclasses.replace(problem.settings, most_trials=1, sparsity=None)
+    if problem.jac is None:
+        settings.jacobian_error = _FORWARD_ERROR * math.sqrt(outcome.precision)
     look = problem._replace(jac=lambda x: dense, settings=settings)
     found, error = run(look, outcome.x, outcome.r)
     if error is not None:

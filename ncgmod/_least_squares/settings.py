@@ -36,7 +36,8 @@ class Settings:
     own_loss: Callable[[Array], Any] | None = None
     loss_scale: float = 1.0
     is_central: bool = False
-    stated_precision: float = 0.0
+    stated_precision: float = 0.0  # of residuals that are differenced
+    jacobian_error: float = 0.0  # of a Jacobian that is supplied
     sparsity: Any = None
     needs_dense: bool = False
     callback: Callable[..., Any] | None = None

@@ -105,7 +105,7 @@ def _packed(problem: Problem, n: int, form: Form) -> tuple[Any, ...]:
         machine.instruction_set.get(),
         settings.is_central,
         problem.residuals.rounding,
-        settings.stated_precision,
+        settings.jacobian_error if problem.jac else settings.stated_precision,
         settings.loss,
         settings.loss_scale,
         settings.ftol,

@@ -87,8 +87,10 @@ def test_saddles_are_left(kind):
 
 
 @pytest.mark.parametrize("join", [np.add, np.multiply])
-def test_a_redundant_pair_is_named_and_the_rest_keep_their_errors(join):
-    res = solve(lambda p: misses([join(p[0], p[1]), p[2]]), [1, 2, 1], covariance="scatter")
+@pytest.mark.parametrize("sparsity", [None, np.ones((40, 3))], ids=["dense", "sparse"])
+def test_a_redundant_pair_is_named_and_the_rest_keep_their_errors(join, sparsity):
+    options = {"covariance": "scatter", "jac_sparsity": sparsity}
+    res = solve(lambda p: misses([join(p[0], p[1]), p[2]]), [1, 2, 1], **options)
     whole = solve(misses, [1, 1], covariance="scatter")
     assert "does not determine x[0] and x[1]:" in res.message
     assert_allclose(res.stderr, [np.inf, np.inf, whole.stderr[1]], rtol=1e-4)
