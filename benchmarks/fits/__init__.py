@@ -23,6 +23,10 @@ Sets, and what is right in each
                 log-likelihood is within 1e-4 of the minimum that Newton's method finds from the
                 true parameters. The ODE fits are noisy, and get 0.05 on an accurate integration.
 
+Starts
+    Each entry of the stated start is moved at random by up to 10%, drawn from --seed. `--move 0`
+    leaves the starts as they are stated.
+
 Forms
     plain       As stated. Outside its domain, f is NaN or infinite.
     units       Each variable times 10^U(-6, 6) and f times 10^U(-8, 8), drawn from --seed.

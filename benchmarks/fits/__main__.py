@@ -23,7 +23,8 @@ def _arguments(words: Sequence[str] | None) -> argparse.Namespace:
     add, sets = parser.add_argument, list(catalogue.SET_FORMS)
     add("solvers", nargs="*", default=["auto"], help="as METHOD[:OPTION=VALUE,...][@LABEL]")
     add("--nist", metavar="FOLDER", help=f"of NIST's .dat files, instead of ${nist.VARIABLE}")
-    add("--seed", type=int, default=0, help="for the units and the shifts")
+    add("--seed", type=int, default=0, help="for the starts, the units and the shifts")
+    add("--move", type=float, default=0.1, metavar="SHARE", help="of each start; 0 leaves it")
     add("--set", nargs="+", choices=sets, default=sets[:-1], dest="sets")
     add("--only", nargs="+", default=["*"], metavar="NAME", help="problem names or shell patterns")
     add("--form", nargs="+", choices=FORMS, default=FORMS, dest="forms")
@@ -50,7 +51,7 @@ def _complete(spec: str, runs: Sequence[Run], redo: bool = False) -> report.Outc
     outcomes = {} if redo else _stored(spec, runs, version)
     for run in runs:
         if run not in outcomes:
-            case = catalogue.load(run.name, run.form, run.seed)
+            case = catalogue.load(run.name, run.form, run.seed, run.move)
             outcomes[run] = judge(solvers.solver(spec), case, run.gradient)
             store.append(f"fits-{spec}", run.key, {"outcome": outcomes[run], "version": version})
     return outcomes
@@ -60,7 +61,7 @@ def _select(args: argparse.Namespace) -> list[Run]:
     runs = [
         run
         for problem_set in args.sets
-        for run in catalogue.runs(problem_set, args.seed)
+        for run in catalogue.runs(problem_set, args.seed, args.move)
         if run.form in args.forms
         and args.gradient in (None, "yes" if run.gradient else "no")
         and any(

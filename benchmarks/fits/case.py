@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ _COMPLEX_STEP = 1e-40  # its square is lost beside any variable, and it is far f
 _VARIABLE_DECADES = 6
 _VALUE_DECADES = 8
 _SHIFT = 1e4
+_MOVES = 7  # gives the moves a stream of draws apart from the units'
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,13 @@ class Case:
 def is_random(form: str) -> bool:
     """Whether the form depends on the seed."""
     return form.endswith(("units", "shifted"))
+
+
+def moved(fit: Fit, name: str, share: float, seed: int) -> Fit:
+    """From a start whose entries have moved by up to that share, so that luck is not tuned on."""
+    rng = np.random.default_rng([seed, zlib.crc32(name.encode()), _MOVES])
+    x0 = fit.x0 * (1 + share * rng.uniform(-1, 1, fit.x0.size))
+    return replace(fit, x0=x0 if fit.box is None else np.clip(x0, *fit.box))
 
 
 def in_form(fit: Fit, name: str, form: str, seed: int) -> Case:

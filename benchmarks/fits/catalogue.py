@@ -9,7 +9,7 @@ from ..counts import catalogue as counted
 from ..counts.judge import Meter
 from ..counts.report import LARGE
 from . import nist, synthetic
-from .case import Case, Fit, in_form, is_random
+from .case import Case, Fit, in_form, is_random, moved
 from .judge import SMALL
 
 SET_FORMS = {
@@ -28,12 +28,14 @@ class Run(NamedTuple):
     form: str
     seed: int
     gradient: bool
+    move: float = 0.0
 
     @property
     def key(self) -> str:
         """What results are stored under. Seeds share the forms that draw nothing."""
-        seed = self.seed if is_random(self.form) else ""
-        return f"{self.name}:{self.form}{seed}:{'g' if self.gradient else 'f'}"
+        seed = self.seed if is_random(self.form) or self.move else ""
+        move = f"~{self.move}" if self.move else ""
+        return f"{self.name}:{self.form}{seed}{move}:{'g' if self.gradient else 'f'}"
 
     def suits(self, peer: str) -> bool:
         """Whether that peer is compared on this run."""
@@ -55,10 +57,10 @@ def names(problem_set: str) -> list[str]:
     ]
 
 
-def runs(problem_set: str, seed: int) -> list[Run]:
+def runs(problem_set: str, seed: int, move: float = 0.0) -> list[Run]:
     """Every run of a set."""
     return [
-        Run(problem_set, name, form, seed, gradient)
+        Run(problem_set, name, form, seed, gradient, move)
         for gradient in ((True,) if problem_set == "large" else (False, True))
         for form in SET_FORMS[problem_set]
         for name in names(problem_set)
@@ -81,6 +83,7 @@ def _fit(name: str, bounded: bool) -> Fit:
     return nist.read(Path(os.environ[nist.VARIABLE], f"{model}.dat"), int(start))
 
 
-def load(name: str, form: str = "plain", seed: int = 0) -> Case:
+def load(name: str, form: str = "plain", seed: int = 0, move: float = 0.0) -> Case:
     """One problem as the solvers meet it, with `f`, `g`, `x0` and `bounds`."""
-    return in_form(_fit(name, form.startswith("bounded")), name, form, seed)
+    fit = moved(_fit(name, form.startswith("bounded")), name, move, seed)
+    return in_form(fit, name, form, seed)

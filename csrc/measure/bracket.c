@@ -42,8 +42,8 @@ bool ncg_try_again(ncg_bracket *bracket, ncg_response seen, ncg_bends wanted, do
         guess = seen.width * fmax(sqrt(wanted.best / seen.bend), MOST_SHRINKAGE);
     }
     const double low = bracket->too_narrow, high = bracket->too_wide;
-    if (high < TIGHT_BRACKET * low && isnan(seen.bend)) {
-        *bracket = (ncg_bracket){low, .tries = MOST_TRIES}; /* end on a step that was finite */
+    if (high < TIGHT_BRACKET * low && !(seen.bend * MOST_SHRINKAGE < wanted.most)) {
+        *bracket = (ncg_bracket){low, .tries = MOST_TRIES}; /* end short of the cliff */
         return true;
     }
     if (high < TIGHT_BRACKET * low || high < 2 * narrowest) {

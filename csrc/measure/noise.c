@@ -3,7 +3,8 @@
  *
  * Departures: there are fewer points, and they are uneven, or a coarsely rounded f would often step
  * evenly too. And a level counts only if it is harmless, expected, or found again on a far shorter
- * line, where little is left of a sharp bend or a kink. */
+ * line, where little is left of a sharp bend. That lies beside x, since a logarithm's pole or a
+ * spike at x looks like noise on every line that begins there. */
 #include "measure/noise.h"
 
 #include <math.h>
@@ -55,5 +56,6 @@ bool ncg_try_another_line(ncg_noise_search *search, double level, double believe
     }
     search->level = may_retry ? level : 0; /* what kept shrinking was no noise */
     search->width /= LINE_RATIO;
+    search->origin = level < size ? LINE_RATIO * fmax(search->origin, 1) : 0;
     return may_retry;
 }

@@ -2,7 +2,8 @@
  *
  *     ncg_noise_search search = {.width = ...};
  *     do {
- *         rises[k] = f(x + ncg_noise_places[k] * step of search.width) - f(x), for each k
+ *         rises[k] = f(p + ncg_noise_places[k] step) - f(p), for each k, where the step has
+ *         search.width, and p = x + search.origin step
  *     } while (ncg_try_another_line(&search, ncg_misfit(rises), believed, |f|));
  *
  * For a vector of residuals, the level is the norm of each one's misfit. */
@@ -15,13 +16,14 @@ enum { NCG_NOISE_POINTS = 4 };
 /* Whole numbers, so that a step which is exact gives points that are. */
 extern const double ncg_noise_places[NCG_NOISE_POINTS];
 
-/* In place of a level, for a line on which f was the same at two points in a row. */
+/* In place of a level, for a line on which f was the same at the first point as at x. */
 #define NCG_UNMOVED (-1.0)
 
 typedef struct {
     double width; /* of the next line's step */
     double level; /* the noise of one value, once the search is over; 0 if none was found */
     int lines;
+    double origin; /* the steps from x at which the next line begins, and rises are counted from */
 } ncg_noise_search;
 
 /* The noise that a line suggests. Infinite if a rise is not finite. */

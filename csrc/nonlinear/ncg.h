@@ -10,6 +10,7 @@
  */
 #pragma once
 
+#include "measure/measure.h"
 #include "nonlinear/direction/family.h"
 #include "nonlinear/search/search.h"
 
@@ -72,6 +73,7 @@ typedef struct {
     double value, gnorm, x_max;
     bool has_gradient;    /* false until one has been evaluated at the start */
     int64_t undetermined; /* variables along which the last check found f flat */
+    int shape;            /* its verdict on x, or that of the diagnosis */
 
     /* While x is `estimated`, the anchor is the last point that was really evaluated. When it is
      * renewed, its gradient is in the trial slot until the next request. */
@@ -85,6 +87,9 @@ typedef struct {
     /* What diagnosis found: the noise of f, and its rate of change per unit length downhill,
      * as the gradient claims it and as the values show it. */
     double noise, claimed_rate, observed_rate;
+
+    double
+        slow_fall; /* of f over the latest half of a run that has ended in a crawl; otherwise 0 */
 } ncg_status;
 
 /* 0 if the size does not fit a size_t. */
@@ -112,17 +117,15 @@ void ncg_count_calls(ncg_solver *solver, int64_t calls); /* of f, made for the g
 /* Serving NCG_NEED_SAMPLES: write each point, and tell their values in order. Only an interruption
  * may cut that short. The trial buffer must be set, since the solver forms the gradient there.
  * For the complex step, the caller adds the imaginary offset and tells the imaginary part. */
-typedef struct {
-    int64_t index[2]; /* of the variables that are moved; the second may be -1 */
-    double offset[2], value;
-} ncg_sample_point;
-
 int64_t ncg_sample_count(const ncg_solver *solver);
 const ncg_sample_point *ncg_write_sample(ncg_solver *solver, int64_t index, void *point);
 void ncg_tell_sample(ncg_solver *solver, double value, bool computed_in_float32);
 
-/* The first `room` of this rank's undetermined variables. */
-void ncg_undetermined(const ncg_solver *solver, int64_t *indices, int64_t room);
+/* The whole Hessian, if a check has measured that and confirmed x by it; otherwise NULL. */
+const ncg_model *ncg_confirmed_model(const ncg_solver *solver);
+
+/* The first `room` of this rank's undetermined variables. One that runs away is given as -1 - i. */
+void ncg_undetermined(ncg_solver *solver, int64_t *indices, int64_t room);
 
 /* Copy the iterate's gradient, or the anchor's, from a buffer into the caller's units. */
 void ncg_copy_gradient(ncg_solver *solver, void *out, const void *held);

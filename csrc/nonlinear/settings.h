@@ -4,6 +4,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "measure/differences.h"
+
 typedef enum { NCG_STEP_AUTO, NCG_STEP_BB, NCG_STEP_PREVIOUS, NCG_STEP_FIXED } ncg_first_step;
 
 typedef enum {
@@ -20,20 +22,11 @@ typedef enum {
     NCG_DIFFERENCED
 } ncg_supply;
 
-/* How differences are taken: forward while that will do, or always in one way. */
-typedef enum {
-    NCG_SCHEME_AUTO,
-    NCG_SCHEME_FORWARD,
-    NCG_SCHEME_CENTRAL,
-    NCG_SCHEME_COMPLEX
-} ncg_scheme;
-
 /* What ends a run with success. */
 typedef enum {
     NCG_GOAL_TOLERANCE,
     NCG_GOAL_TOLERANCE_OR_MINIMUM, /* a confirmed minimum too, if the tolerance is out of reach */
-    NCG_GOAL_MINIMUM,              /* only that; gtol is then how far a gradient is pressed */
-    NCG_GOAL_HESSIAN               /* having measured the Hessian at x0 */
+    NCG_GOAL_MINIMUM               /* only that; gtol is then how far a gradient is pressed */
 } ncg_goal;
 
 /* Zero turns a tolerance or a limit off, except gtol and maxiter. */
@@ -48,6 +41,7 @@ typedef struct {
     bool narrow_pairs;    /* they are kept in float32, whatever x is */
     bool bold;            /* lbfgs takes the longer steps of docs/methods.md */
     bool fences;          /* the run may set bounds of its own; see driver/fence.c */
+    bool earns_reach;     /* its trials keep to measure/reach.h */
     int64_t size;         /* of x, over all ranks */
     int64_t period, memory, maxls, maxiter, maxfev;
     int64_t difference_cost; /* the fewest calls of f in one differenced gradient */

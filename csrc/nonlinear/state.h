@@ -42,6 +42,10 @@ typedef struct {
     int64_t totals; /* the most that one of the owner's sweeps leaves, if more than usual */
 } ncg_needs;
 
+static inline int64_t ncg_doubles_for(int64_t count, size_t size) {
+    return count * (int64_t)((size + sizeof(double) - 1) / sizeof(double));
+}
+
 static inline bool ncg_within(int64_t value, int64_t low, int64_t high) {
     return value >= low && value <= high;
 }

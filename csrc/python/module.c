@@ -4,6 +4,7 @@
 
 #include "python/least_squares/least_squares.h"
 #include "python/linear/linear.h"
+#include "python/measure/measure.h"
 #include "python/nonlinear/packing.h"
 #include "python/nonlinear/run.h"
 #include "vec/isa.h"
@@ -44,6 +45,8 @@ static PyMethodDef functions[] = {
      "The instruction sets that this processor runs, by name, slowest first."},
     {"combine_totals", ncg_py_combine_totals, METH_VARARGS,
      "Fold one rank's maxima and sums into another's, as an MPI operation."},
+    {"measure", (PyCFunction)(void (*)(void))ncg_py_measure, METH_VARARGS | METH_KEYWORDS,
+     "A model of f, its Hessian, or its slope along a line."},
     {"tables", describe_tables, METH_NOARGS, "The methods, the searches and the reasons."},
     {"pack_settings", pack_settings, METH_O, "Named settings, as a run takes them."},
     {"solve_batch", solve_batch, METH_VARARGS, "Solve many problems with one Python callable."},

@@ -16,6 +16,7 @@ from .._common.convert import Array, numbers, working_copy
 from .._common.result import Reason, Result
 from .._common.signatures import takes_arguments
 from .._common.tags import NO_TAGS, tags_of
+from .._minimize.messages import SUCCESS
 from .._minimize.options import merge_options
 from .._minimize.report import display
 from .infinite_start import Held
@@ -173,7 +174,10 @@ def fmin_bfgs(
 
 def _task(result: Result) -> str:
     otherwise = "CONVERGENCE" if result.success else "ABNORMAL"
-    return _TASKS.get(result.reason, f"{otherwise}: {result.message}")
+    if result.reason not in _TASKS:
+        return f"{otherwise}: {result.message}"
+    remark = result.message.removeprefix(SUCCESS) if result.success else ""
+    return _TASKS[result.reason] + (remark and f".{remark}")
 
 
 def fmin_l_bfgs_b(

@@ -12,8 +12,7 @@ from .._common.last import aside
 from .._common.layout import flatten
 from .._common.options import checked
 from .._common.result import Result
-from .gauges import Gauge
-from .hessian import flat_box, gauge_for
+from .hessian import exact_source, flat_box
 from .inverse import Inverse, invert
 from .problem import Problem
 from .sampler import NotFinite, OutOfBudget, Sampler, has_gradient
@@ -60,9 +59,11 @@ class Request:
         more = f" and {len(indices) - _MOST_NAMED} more" if len(indices) > _MOST_NAMED else ""
         return ", ".join(map(layout.name, indices[:_MOST_NAMED])) + more
 
-    def _doubt(self, found: Inverse, gauge: Gauge, whole: Array) -> str | None:
+    def _doubt(self, found: Inverse, epsilon: float, whole: Array) -> str | None:
         """``whole`` is the diagonal of the covariance."""
-        if found.unstable.any():
+        if "kink" in found.shapes:
+            return "f has a kink at x, or is not smooth there, so it has no curvature"
+        if "down" in found.shapes:
             return "f curves down along some direction, so x is not a minimum"
         if found.undetermined.any():
             return (
@@ -76,24 +77,23 @@ class Request:
                 f"they are uncertain by {min(found.error, 1):.0%}, since the Hessian is too "
                 f"ill-conditioned ({found.condition:.0e}) for f's noise, or f is not smooth"
             )
-        if found.condition > gauge.sampler.epsilon**_CONDITION_POWER:
+        if found.condition > epsilon**_CONDITION_POWER:
             return f"the Hessian is too ill-conditioned ({found.condition:.0e}) to trust"
         return None
 
     def _measure(self, sampler: Sampler, result: Result, matrix: Array, free: Array) -> str | None:
         """Fills the matrix, and gives any reason to doubt it."""
         is_minimum = result["success"] or result.get("reason") == "rounding"
-        gauge = gauge_for(sampler, self.problem, self.hess, self.hessp)
-        found = invert(gauge, is_minimum)
-        block = self.factor * found.matrix
-        lost = found.undetermined | found.unstable
+        exact = exact_source(sampler, self.problem, self.hess, self.hessp)
+        found = invert(sampler, exact, is_minimum)
+        block, lost = self.factor * found.matrix, np.flatnonzero(found.undetermined)
+        lost = np.arange(len(block)) if "kink" in found.shapes else lost
         block[lost] = block[:, lost] = np.nan
-        level = np.flatnonzero(found.undetermined & ~found.unstable)
-        block[level, level] = np.inf
+        block[lost, lost] = np.nan if found.shapes & {"down", "kink"} else np.inf
         matrix[np.ix_(free, free)] = block
-        if not is_minimum:
+        if not is_minimum and "kink" not in found.shapes:
             return "the run did not reach a minimum"
-        return self._doubt(found, gauge, np.diag(matrix))
+        return self._doubt(found, sampler.epsilon, np.diag(matrix))
 
     def _fill(self, result: Result, x: Array, matrix: Array) -> str | None:
         """The sentence to add to the message, if all is not well."""

@@ -13,9 +13,12 @@ from .._common.convert import Array
 from .._common.last import aside
 from .._common.options import SCHEMES
 from .autodiff import LIBRARIES, NoSecondDerivative
-from .gauges import ByDifferences, Exact, Gauge
 from .problem import Problem, plain_problem
 from .sampler import NotFinite, Sampler
+
+_ACCURACY = 1e-8  # of a curvature, where the noise of f allows
+# Steps, of the reach, and the share by which the gradient's change over one of them may differ.
+_CHECK_LENGTHS, _CHECK_TOLERANCE = (1e-4, 1e-6, 1e-8), 1e-2
 
 
 def flat_box(bounds: Any, x: Array) -> tuple[Array, Array]:
@@ -26,33 +29,56 @@ def flat_box(bounds: Any, x: Array) -> tuple[Array, Array]:
     return lower.reshape(-1), upper.reshape(-1)
 
 
-def gauge_for(sampler: Sampler, problem: Problem, hess: Any = None, hessp: Any = None) -> Gauge:
-    """The best source that there is."""
+def _fits_gradient(sampler: Sampler, matrix: Array) -> bool:
+    """A library may take a hand-written derivative for a constant, and say nothing."""
+    point, curvatures = sampler.start.astype(float), np.abs(np.diag(matrix))
+    value, gradient = sampler.pair(point)
+    size = (abs(value) or 1) * (sampler.epsilon / np.finfo(float).eps) ** 0.5
+    units = np.where(curvatures > 0, np.sqrt(size / curvatures), np.maximum(np.abs(point), 1))
+    inwards = np.where(sampler.upper - point >= point - sampler.lower, 1, -1)
+    direction = inwards * np.maximum(units, np.abs(point) / 1e3) * np.linspace(0.5, 1, point.size)
+    expected = matrix @ direction * units
+    for length in _CHECK_LENGTHS:
+        change = (sampler.pair(point + length * direction)[1] - gradient) / length
+        if np.linalg.norm(change * units - expected) <= _CHECK_TOLERANCE * np.linalg.norm(expected):
+            return True
+    return False
+
+
+def exact_source(
+    sampler: Sampler, problem: Problem, hess: Any = None, hessp: Any = None
+) -> Callable[[Array], Array] | None:
+    """What gives the Hessian at a point without differences, if anything does."""
     hess, hessp = (given if callable(given) else None for given in (hess, hessp))
-    if hess or hessp:
-        return Exact(sampler, functools.partial(sampler.matrix, hess, hessp))
-    if problem.automatic:
-        try:
-            products = functools.partial(sampler.matrix, None, problem.automatic.product)
-            if (gauge := Exact(sampler, products)).fits_gradient():
-                return gauge
-        except (NoSecondDerivative, NotFinite):
-            pass
-    return ByDifferences(sampler)
+    automatic = problem.automatic if hess is None and hessp is None else None
+
+    @functools.cache
+    def symmetric(point: bytes) -> Array:
+        products = automatic.product if automatic else hessp
+        matrix = sampler.matrix(hess, products, np.frombuffer(point, sampler.start.dtype))
+        if not np.isfinite(matrix).all():
+            raise NotFinite
+        return np.ascontiguousarray((matrix + matrix.T) / 2)
+
+    try:
+        if (
+            hess
+            or hessp
+            or (automatic and _fits_gradient(sampler, symmetric(sampler.start.tobytes())))
+        ):
+            return lambda point: symmetric(point.tobytes())
+    except (NoSecondDerivative, NotFinite):
+        pass
+    return None
 
 
 def _measure(sampler: Sampler, problem: Problem) -> Array:
-    gauge = gauge_for(sampler, problem)
-    if isinstance(gauge, Exact):
-        return gauge.hessian
-    steps, bends, *_ = gauge.read(sampler.start.astype(float), gauge.first.steps)
-    scaled = steps / gauge.units[:, None]
-    lengths = np.linalg.norm(scaled, axis=0)
-    back = np.linalg.inv(scaled / lengths) / lengths[:, None] / gauge.units
-    matrix = back.T @ bends @ back
-    rounding = len(bends) * np.finfo(float).eps * (np.abs(back.T) @ np.abs(bends) @ np.abs(back))
-    matrix[np.abs(matrix) <= rounding] = 0  # all that is left of terms that cancel
-    return np.asarray((matrix + matrix.T) / 2)
+    if exact := exact_source(sampler, problem):
+        return exact(sampler.start)
+    matrix: Array | None = sampler.measure("hessian", sampler.start, accuracy=_ACCURACY)[1]
+    if matrix is None:
+        raise NotFinite
+    return matrix
 
 
 def hessian(

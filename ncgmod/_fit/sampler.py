@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._common import convert
 from .._common.compiled import Compiled
 from .._common.convert import Array
@@ -91,6 +92,23 @@ class Sampler:
         if not math.isfinite(value):
             return value, np.full(point.size, np.nan)
         return value, self._part(gradient, "the gradient")
+
+    def _answer(self, point: Array, with_gradient: bool) -> tuple[float, bool, Array | None]:
+        value, gradient = self.pair(point) if with_gradient else (self.value(point), None)
+        is_finite = gradient is not None and np.isfinite(gradient).all()
+        finite = np.array(gradient, point.dtype) if is_finite else None
+        return float(value), self.epsilon == _EPSILON_32, finite
+
+    def measure(self, task: str, point: Array, **wanted: Any) -> tuple[float, Any]:
+        """f at the point, and what csrc/python/measure/ finds there."""
+        value, _, gradient = self._answer(point, self.has_gradient)
+        if not math.isfinite(value) or (self.has_gradient and gradient is None):
+            raise NotFinite
+        lower, upper = (side.astype(point.dtype) for side in (self.lower, self.upper))
+        found = _core.measure(
+            task, self._answer, point, value, gradient, lower, upper, self.epsilon, **wanted
+        )
+        return value, found
 
     def matrix(self, hess: Any, hessp: Any, point: Array) -> Array:
         """From ``hess`` in any of its forms, or else from ``hessp``."""

@@ -72,7 +72,7 @@ def _result(
     status = np.array(report.STATUSES)[codes]
     messages = np.empty(len(x), object)
     messages.fill(SUCCESS)
-    for row in np.flatnonzero(status | columns["undetermined"]):
+    for row in np.flatnonzero(status | columns["undetermined"] | (columns["slow_fall"] > 0)):
         summary = {name: column.item(row) for name, column in columns.items()}
         messages[row] = message(summary, plan, undetermined[row])
     result = Result(

@@ -16,6 +16,7 @@ import numpy as np
 
 from .._common.convert import Array
 from .._common.lazy import FormedOnFirstUse
+from .._common.model import Model
 from .._core import Run
 from .plan import Plan
 
@@ -162,18 +163,14 @@ def as_operator(plain: InverseHessian) -> InverseHessian:
     return _scipy_operator_type()(plain) if "scipy.optimize" in sys.modules else plain
 
 
-def _measured_inverse(numbers: dict[str, Any], arrays: dict[str, Array]) -> Array | None:
-    """From the check that confirmed x, whose eigenpairs are those of the Hessian in its scales.
-
-    A curvature counts as no less than its error, so a flat direction gets a large, finite variance.
-    """
-    if not (numbers["check.hessian.is_whole"] and numbers["check.confirmed"]):
+def _measured_inverse(run: Run) -> Array | None:
+    """From the check that confirmed x. A variable on a bound gets the variance of its scale."""
+    if (fields := run.model()) is None:
         return None
-    values = np.maximum(np.abs(arrays["eigenvalues"][0]), numbers["check.hessian.error"])
+    model = Model(fields)
     with np.errstate(all="ignore"):
-        steps = arrays["eigenvectors"].reshape(values.size, -1) * np.abs(arrays["scales"][0])
-        steps /= np.sqrt(values * numbers["check.bend"])[:, None]
-        inverse = steps.T @ steps
+        root, held = model.root(model.shapes != "held"), ~model.steps.any(axis=0)
+        inverse = root.T @ root + np.diag(np.where(held, model.scales**2 / model.bend, 0))
     return inverse if np.isfinite(inverse).all() else None
 
 
@@ -184,7 +181,7 @@ def _read(run: Run) -> InverseHessian:
     # Long pairs are kept in float32, in whose range they lie only before they are unscaled.
     sk, yk = (arrays[name][order].astype(float, copy=False) for name in ("steps", "changes"))
     yk /= numbers["course.unit"]
-    return InverseHessian(sk, yk, _measured_inverse(numbers, arrays))
+    return InverseHessian(sk, yk, _measured_inverse(run))
 
 
 def _formed(source: Run | InverseHessian, dense: bool) -> Array | InverseHessian:

@@ -10,6 +10,11 @@ from .tables import REASON_NAMES
 
 SUCCESS = "Optimization terminated successfully."
 _STUCK = "Desired error not necessarily achieved due to precision loss."
+_SLOW = (
+    f"{SUCCESS} The gradient is small, but no minimum is confirmed: f was still falling slowly, "
+    "by {slow_fall:.2g} over the latest half of the run, to {fun:.6g}. To go on, give a smaller "
+    "'gtol', or a preconditioner 'M'."
+)
 _MOST_NAMED = 12  # more would not be read
 
 _MESSAGES = {
@@ -32,6 +37,12 @@ _MESSAGES = {
     "line_search": f"{_STUCK} The {{line_search}} search found no acceptable step from "
     "f = {fun:.10g}, where {gradient}, though the gradient seems right. f may have a kink here; "
     "otherwise {search_advice}.",
+    "kink": f"{_STUCK} f has a kink or a sharp bend at x, where f = {{fun:.10g}}: no parabola "
+    "predicts it there, so x cannot be confirmed as a minimum. Smooth the kink, state a penalty as "
+    "'bounds' or 'constraints', or try a method for rough functions, such as 'Nelder-Mead'.",
+    "noise": f"{_STUCK} f is too noisy to show its shape: it is {{fun:.3g}}, and nearby values "
+    "differ by up to {noise:.1g}. Compute it more accurately, or fix the seed of its random "
+    "numbers.",
     "not_finite": "NaN result encountered. The function or its gradient is not finite at x, where "
     "f = {fun:.10g}. Start from a point where both are defined.",
     "indefinite": "The preconditioner is not positive definite: g . (M g) is not a positive number "
@@ -59,21 +70,40 @@ def _precision_advice(plan: Plan) -> str:
     )
 
 
-def _undetermined(count: int, indices: Sequence[int], plan: Plan) -> str:
+def _listed(indices: Sequence[int], unnamed: int, plan: Plan) -> str:
     names = list(dict.fromkeys(map(plan.variable_name, indices[:_MOST_NAMED])))
-    others = count - min(len(indices), _MOST_NAMED)
-    if others:
+    if others := unnamed + len(indices[_MOST_NAMED:]):
         names.append(f"{others} other variables" if names else f"{others} of the variables")
-    listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-    return (
-        f"{SUCCESS} But f is flat along some direction here, so it does not determine {listed}: "
-        "other values fit as well. If that is a surprise, try another start."
-    )
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _undetermined(count: int, indices: Sequence[int], plan: Plan) -> str:
+    flat, runaways = [i for i in indices if i >= 0], [-1 - i for i in indices if i < 0]
+    sentences = [SUCCESS]
+    if runaways:
+        sentences.append(
+            f"But f does not determine {_listed(runaways, 0, plan)}: it levels out on one side, so "
+            "there is no finite best value, and any further out fits as well."
+        )
+    if count > len(runaways):
+        sentences.append(
+            "But f is flat along some direction here, so it does not determine "
+            f"{_listed(flat, count - len(indices), plan)}: other values fit as well."
+        )
+    return " ".join([*sentences, "If that is a surprise, try another start."])
 
 
 def message(summary: dict[str, Any], plan: Plan, undetermined: Sequence[int]) -> str:
-    """``undetermined`` has the flat indices of the variables that the summary counts, or none."""
-    template = _MESSAGES.get(REASON_NAMES[summary["reason"]])
+    """``undetermined`` has the flat indices of the variables that the summary counts, or none.
+
+    One that runs away is given as -1 - i.
+    """
+    reason = REASON_NAMES[summary["reason"]]
+    if reason == "line_search":
+        reason = "kink" if summary["at_kink"] else "noise" if summary["in_noise"] else reason
+    template = _MESSAGES.get(reason)
+    if template is None and summary["slow_fall"]:
+        return _SLOW.format_map(summary)
     if template is None:
         count = summary["undetermined"]
         return _undetermined(count, undetermined, plan) if count else SUCCESS

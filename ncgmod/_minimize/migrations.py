@@ -150,4 +150,88 @@ def _from_2_to_3(state: State) -> State:
     return state if "result" in state else state | {"run": _changed(state["run"], _CHANGES_2_TO_3)}
 
 
-FORMAT = Format("Solver", (_from_1_to_2, _from_2_to_3))
+# Format 4 measures f in another way. A measurement that was under way takes the answer that it was
+# waiting for, and begins again. A Hessian that had confirmed x is measured again too.
+_PHASES_3_TO_4 = {
+    **dict.fromkeys(["noise", "columns", "balance", "saddle", "explore", "valley"], "measure"),
+    **dict.fromkeys(["ladder", "kink"], "slope"),
+    "escape": "try",
+}
+_ZEROS_4 = [
+    *(
+        "check.ask",
+        "check.has_wandered",
+        "check.is_last_resort",
+        "check.gnorm",
+        "check.fading",
+        "search.line.farthest",
+        "search.line.reach",
+        "search.line.slack",
+        "diagnosis.has_slope",
+        "diagnosis.allowed",
+    ),
+    *_moved("meter.model.", "", "softest runaway lower_step undetermined is_whole error"),
+    "meter.model.is_provisional",
+    *_moved("meter.reading.", "", "slope slope_error slope_width curvature error width quartic"),
+    *_moved("meter.line.", "", "ahead behind reach finest side by_slopes weight first count"),
+    *_moved("meter.line.", "", "lowest lowest_step"),
+    *_moved("meter.line.bracket.", "", "width too_narrow too_wide tries"),
+    *_moved("meter.search.", "", "width level lines origin"),
+    *_moved("meter.former.", "", "rise stiffness error width side"),
+    *_moved("meter.", "", "step index other draws tries examined has_noise held former_noise"),
+    *("meter.reading.shape", "meter.reading.is_plain"),
+    *_moved("progress.", "", "refusals stretch_end stretch_value stretch_fall earlier_fall"),
+    *(f"meter.stack[{depth}]" for depth in range(7)),
+    *(f"meter.rises[{k}]" for k in range(4)),
+    *(f"meter.line.rungs[{k}].{part}" for k in range(4) for part in ("rise", "bend")),
+]
+
+
+def _epsilon_4(run: State) -> float:
+    is_single = run["numbers"]["noise.float32"] or run["x"].real.dtype.itemsize == 4
+    return 2.0**-23 if is_single else 2.0**-52
+
+
+def _noise_4(run: State) -> float:
+    """Searches allow for ten times the measured noise, which replaces their own floor."""
+    return float(max(run["numbers"]["noise.measured"], run["numbers"]["noise.floor"] / 10))
+
+
+_CHANGES_3_TO_4 = {
+    "numbers": Changes(
+        renamed={
+            **_moved("check.", "meter.model.", "bend promised unbalanced"),
+            **_moved("noise.", "allowance.", "relative narrow_values"),
+        },
+        converted={"run.phase": lambda phase: _PHASES_3_TO_4.get(phase, phase)},
+        dropped=["noise.measured", "check.confirmed"],  # and the rest that is no longer read
+        added={
+            **dict.fromkeys(_ZEROS_4, 0),
+            "meter.model.shape": "bowl",
+            "status.shape": "bowl",
+            "fence.has_room": True,
+            "meter.model.is_audited": True,
+            "noise.epsilon": _epsilon_4,
+            "noise.measured": _noise_4,
+            "check.confirmed": lambda run: (
+                run["numbers"]["check.confirmed"]
+                and (
+                    not run["numbers"]["check.hessian.is_whole"]
+                    or run["settings"]["goal"] != "minimum"
+                )
+            ),
+        },
+    ),
+    "settings": Changes(added={"earns_reach": False}),
+    "arrays": Changes(
+        dropped=["eigenvalues", "eigenvectors"],
+        added=dict.fromkeys(["basis", "duals", "ways", "column"], 0.0),
+    ),
+}
+
+
+def _from_3_to_4(state: State) -> State:
+    return state if "result" in state else state | {"run": _changed(state["run"], _CHANGES_3_TO_4)}
+
+
+FORMAT = Format("Solver", (_from_1_to_2, _from_2_to_3, _from_3_to_4))

@@ -16,7 +16,7 @@ from .tables import HISTORY_COLUMNS, REASON_NAMES, SUMMARY_COLUMNS
 _HEADLINE = operator.itemgetter(
     *map(
         list(SUMMARY_COLUMNS).index,
-        ["reason", "fun", "nit", "nfev", "njev", "nrestart", "undetermined"],
+        ["reason", "fun", "nit", "nfev", "njev", "nrestart", "undetermined", "slow_fall"],
     )
 )
 
@@ -46,7 +46,7 @@ def result_of(run: Run, plan: Plan) -> Result:
     """End ``run``, and report on it."""
     inverse_hessian = inverse_hessian_of(run, plan)
     jac, summary, arrays = run.outcome()
-    code, fun, nit, nfev, njev, nrestart, undetermined = _HEADLINE(summary)
+    code, fun, nit, nfev, njev, nrestart, undetermined, is_slow = _HEADLINE(summary)
     status = STATUSES[code]
     result = Result(
         x=plan.x,
@@ -56,7 +56,7 @@ def result_of(run: Run, plan: Plan) -> Result:
         status=status,
         reason=REASONS[code],
         message=message(summary_of(run), plan, run.undetermined())
-        if status or undetermined
+        if status or undetermined or is_slow
         else SUCCESS,
         nit=nit,
         nfev=nfev,

@@ -218,6 +218,8 @@ def _resolve(key: str, shape: Shape, /, **given: Any) -> Settings:
     # Under SciPy's name a callback gets f(x) itself, wherever that takes no gradient as well.
     values["measures_values"] = key == "cg" and values["supply"] != "joint"
     values["fences"] = method.keeps_pairs and search == method.line_search and values["safeguards"]
+    is_ours = key == "cg" or method.follows_check  # the papers' methods stay as published
+    values["earns_reach"] = is_ours and search == method.line_search and values["safeguards"]
     values["bold"] = values["fences"] and values["supply"] != "differenced"
     defaults = {
         **_table_defaults(To.CONSTANT, values),

@@ -1,12 +1,13 @@
 """`check_gradient`: comparing a gradient with differences whose own error is known."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._common import convert
 from .._common.checks import Interval, function
 from .._common.convert import Array
@@ -17,11 +18,6 @@ _DIRECTIONS = 4
 _SHOWN = 8
 _DOUBLE_RTOL, _SINGLE_RTOL = 1e-5, 1e-2  # well above what central differences reach in each
 _SAFETY = 4  # errors are taken to be this many times their estimates
-_STEP_RATIO = 4.0  # so each step has a 16th of the truncation error of the one before
-_FIRST_STEP = 16.1  # times the best step for a well-scaled f: two steps above it, and not round
-_LAST_STEP_POWER = 0.7  # of epsilon: shorter steps keep too few digits
-_SHORTEST_STEP, _LONGEST_STEP = 1e-30, 0.5  # relative to the variables' scale
-_USEFUL_DOUBT = 0.01  # an estimate this good makes longer steps needless
 _ROUNDS_TO_ALL = 0.995  # a greater error would print as 100%
 _EPSILON_32 = float(np.finfo(np.float32).eps)
 
@@ -64,38 +60,13 @@ class _Checker:
         if not np.isfinite(value):
             raise ValueError(f"the objective is {value} at 'x0': check where it is finite")
         self.epsilon = float(max(np.finfo(x.dtype).eps, np.finfo(type(value)).eps))
-        self.value, self.value_epsilon = float(value), self.epsilon
+        self.value = float(value)
         default = _DOUBLE_RTOL if self.epsilon < _EPSILON_32 else _SINGLE_RTOL
         self.rtol = default if rtol is None else Interval(0, ends="()").check("rtol", rtol)
 
-    def _value_at(self, offset: Array) -> float:
-        point = (self.at + offset).astype(self.x.real.dtype)
-        return float(convert.value(self.f(point.view(self.x.dtype).reshape(self.x.shape))))
-
-    def _difference(self, direction: Array, step: float) -> tuple[float, float]:
-        """The slope, one-sided at the edge of the domain, and how far rounding can move it."""
-        ahead, behind = self._value_at(step * direction), self._value_at(-step * direction)
-        values = np.array([ahead, behind, self.value])
-        with np.errstate(all="ignore"):
-            # An f that works in float32 may still return a Python float.
-            narrow = ahead != behind and np.array_equal(values.astype(np.float32), values)
-        epsilon = self.value_epsilon = max(self.value_epsilon, _EPSILON_32 if narrow else 0)
-        rounding = _SAFETY * epsilon * abs(self.value) / step
-        if math.isfinite(ahead) and math.isfinite(behind):
-            curvature = abs(ahead + behind - 2 * self.value) / step**2  # acts on the rounding of x
-            return (ahead - behind) / (2 * step), rounding + _SAFETY * epsilon * curvature
-        return (
-            ahead - self.value if math.isfinite(ahead) else self.value - behind
-        ) / step, rounding
-
-    def _estimates(self, direction: Array, steps: Array) -> Iterator[tuple[float, float]]:
-        """Slopes and their uncertainties, each judged by its distance from the one before."""
-        previous = math.nan
-        for step in steps.tolist():
-            slope, rounding = self._difference(direction, step)
-            if math.isfinite(slope - previous):
-                yield slope, abs(slope - previous) + rounding
-            previous = slope
+    def _answer(self, point: Array, _: bool) -> tuple[float, bool, None]:
+        value = convert.value(self.f(point.view(self.x.dtype).reshape(self.x.shape)))
+        return float(value), False, None
 
     def compare(self, direction: Array) -> tuple[float, float]:
         """The slope by differences, and its relative disagreement beyond their uncertainty.
@@ -103,25 +74,17 @@ class _Checker:
         The disagreement is NaN if f is not finite on either side.
         """
         given = float(self.gradient[direction != 0] @ direction[direction != 0])
-        # Far enough down for the smallest variable; upwards only if rounding hides everything.
-        first, sizes = (
-            _FIRST_STEP * self.epsilon ** (1 / 3),
-            np.abs(self.at[(direction != 0) & (self.at != 0)]),
-        )
-        last = max(self.epsilon**_LAST_STEP_POWER * sizes.min(initial=1), _SHORTEST_STEP)
-        downwards = first / _STEP_RATIO ** np.arange(math.log(first / last, _STEP_RATIO))
-        upwards = first * _STEP_RATIO ** np.arange(math.log(_LONGEST_STEP / first, _STEP_RATIO))
-        estimate, uncertainty = math.nan, math.inf
-        for steps in downwards, upwards:
-            for slope, doubt in self._estimates(direction, steps):
-                if abs(slope - given) + doubt <= self.rtol * abs(given):
-                    return slope, 0
-                if doubt < uncertainty:
-                    estimate, uncertainty = slope, doubt
-                elif uncertainty <= self.rtol * abs(estimate):
-                    break
-            if not uncertainty > _USEFUL_DOUBT * max(abs(estimate), abs(given)):
-                break
+        x = convert.reals(self.x)
+        direction = direction.astype(x.dtype)
+        site = "slope", self._answer, x, self.value, None, None, None, self.epsilon
+        for with_noise in False, True:  # measuring that is worth it only to explain a miss
+            estimate, uncertainty = _core.measure(
+                *site, self.rtol, with_noise, direction=direction, expected=given
+            )
+            if max(abs(estimate - given), uncertainty) <= self.rtol * abs(given) < math.inf:
+                return estimate, 0
+        if not math.isfinite(estimate):
+            return math.nan, math.nan
         if not math.isfinite(given):
             return estimate, math.inf
         excess = abs(given - estimate) - _SAFETY * uncertainty

@@ -16,7 +16,13 @@ CORPORA = {
     path.name: pickle.loads(lzma.decompress(path.read_bytes()))
     for path in sorted(stored_corpus.FOLDER.glob("release_*.pickle.xz"))
 }
-SOLVERS = [entry for corpus in CORPORA.values() for entry in corpus["solvers"]]
+FIRST = "release_0.1.0.pickle.xz"
+LEEWAY = {"noise": 2e-6, "wall": 5e-7}  # the range of the noise, and the fall left at a wall
+SOLVERS = [
+    pytest.param(entry, release, id=f"{release[8:-10]} {entry['run']} {entry['situation']}")
+    for release, corpus in CORPORA.items()
+    for entry in corpus["solvers"]
+]
 
 
 @pytest.fixture
@@ -84,26 +90,38 @@ def test_every_public_type_opens_and_works(release):
             np.testing.assert_allclose(getattr(p, part)(p.x0), getattr(new[p.name], part)(p.x0))
 
 
+def test_error_bars_a_measured_hess_inv_and_a_factor_open_whole():
+    pytest.importorskip("scipy")
+    stored = CORPORA["release_0.1.0_solver_3.pickle.xz"]["objects"]
+    fit, measured, factor = (pickle.loads(stored[k]) for k in ("fit", "measured Result", "factor"))
+    assert (fit.x["a"], fit.stderr["a"]) == (pytest.approx(1), pytest.approx(1))
+    np.testing.assert_allclose(measured.hess_inv @ [802, -400], [1, 0], atol=1e-2)
+    np.testing.assert_allclose(ncg.solve(np.diag([1.0, 4]), [1.0, 4], M=factor).x, 1)
+
+
 def test_the_first_corpus_has_every_phase_that_waits():
-    situations = [entry["situation"] for entry in CORPORA["release_0.1.0.pickle.xz"]["solvers"]]
+    situations = [entry["situation"] for entry in CORPORA[FIRST]["solvers"]]
     verify, product, search, salvage, diagnose = 0, 4, 5, 6, 7
     assert {key[0] for key in situations} == {verify, product, search, salvage, diagnose, "done"}
     start, from_an_estimate = (verify, False, False), (search, True, True)
     assert {start, from_an_estimate, (verify, True, True)} <= set(situations)
 
 
-@pytest.mark.parametrize("entry", SOLVERS, ids=lambda entry: f"{entry['run']} {entry['situation']}")
-def test_a_released_solver_takes_the_steps_that_it_would_have(entry):
+@pytest.mark.parametrize(("entry", "release"), SOLVERS)
+def test_a_released_solver_goes_on_to_the_end_that_it_would_have(entry, release):
+    """It asks for the point that was pending. A check starts again, so later points may differ."""
     fg, *_ = stored_corpus.RUNS[entry["run"]]
     solver = pickle.loads(pickle.dumps(pickle.loads(entry["pickle"])))
-    for expected in entry["next"]:
+    for expected in entry["next"][: None if release == FIRST else 1]:
         np.testing.assert_allclose(solver.ask(), expected, rtol=1e-9)
         solver.tell(*fg(solver.ask()))
     while not solver.done:
         solver.tell(*fg(solver.ask()))
     res = solver.result
     assert res.reason == entry["reason"]
-    assert res.fun == pytest.approx(entry["fun"], abs=1e-8)
+    assert res.fun == pytest.approx(
+        entry["fun"], abs=LEEWAY.get(entry["run"], 1e-8) if release != FIRST else 1e-8
+    )
     if "history" in res:
         assert len(res.history.fun) == res.nit + 1
         assert (res.history.fun[0], res.history.nfev[0]) == (rosen(stored_corpus.ZEROS), 1)

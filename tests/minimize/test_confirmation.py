@@ -49,7 +49,7 @@ def test_a_saddle_that_symmetry_leads_to_is_left(supply, n, bounds):
 
     res = solve(fg, supply, np.r_[0, np.full(n - 1, 3.0)], bounds=bounds)
     assert res.success
-    assert res.fun == pytest.approx(-0.25) or (bounds and n > 64)
+    assert res.fun == pytest.approx(-0.25)
 
 
 @pytest.mark.parametrize("supply", ["separate", "differences"])
@@ -213,10 +213,10 @@ def plateau(x):
 @pytest.mark.parametrize(
     ("fg", "x0", "phases"),
     [
-        (cosines, np.zeros(2), {"columns", "noise", "explore", "escape"}),
-        (cosines, np.zeros(70), {"balance", "saddle", "explore", "escape"}),
-        (plateau, [1, 900.0], {"explore", "escape"}),
-        (rosen_fg, START, {"columns"}),
+        (cosines, np.zeros(2), {"measure", "try"}),
+        (cosines, np.zeros(70), {"measure", "try"}),
+        (plateau, [1, 900.0], {"measure", "try"}),
+        (rosen_fg, START, {"measure"}),
     ],
 )
 def test_a_solver_can_be_pickled_in_every_phase_of_a_check(fg, x0, phases):
@@ -240,10 +240,10 @@ def solve_with_penalty(n, weight, seed, *, floor):
     return ncg.minimize(f, rng.normal(size=n)), weight * (centre.sum() - 1) ** 2 / (1 + n * weight)
 
 
-@pytest.mark.parametrize(("n", "seeds", "allowed"), [(2, 20, 2), (5, 10, 1), (80, 2, 0)])
-def test_the_foot_of_a_steep_penalty_is_seldom_taken_for_a_minimum(n, seeds, allowed):
+@pytest.mark.parametrize(("n", "seeds"), [(2, 100), (5, 10), (80, 2)])
+def test_the_foot_of_a_steep_penalty_is_no_minimum(n, seeds):
     runs = [solve_with_penalty(n, 1e10, seed, floor=0) for seed in range(seeds)]
-    assert sum(res.success and res.fun > 1.0001 * least for res, least in runs) <= allowed
+    assert not any(res.success and res.fun > 1.0001 * least for res, least in runs)
 
 
 @pytest.mark.parametrize("seed", range(6))

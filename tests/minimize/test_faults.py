@@ -23,7 +23,7 @@ class Saboteur:
         self.rate = rng.choice([0.02, 0.2, 1])
         self.grace = rng.integers(12)
         self.values, self.gradients = {}, {}
-        self.calls = 0
+        self.calls = self.most_noise = 0
 
     def spoil(self, answer):
         self.grace -= 1
@@ -35,9 +35,9 @@ class Saboteur:
             return np.ones(99)
         answer = np.array(answer)
         if self.fault == "noise":
-            return answer + 10.0 ** self.rng.integers(-12, 1) * self.rng.standard_normal(
-                answer.shape
-            )
+            level = 10.0 ** self.rng.integers(-12, 1)
+            self.most_noise = max(self.most_noise, level)
+            return answer + level * self.rng.standard_normal(answer.shape)
         bad = self.rng.choice([-1e300, 1e300]) if self.fault == "huge" else float(self.fault)
         answer.flat[self.rng.integers(answer.size)] = bad
         return answer
@@ -60,6 +60,13 @@ class Saboteur:
         return self.spoil(self.problem.hess(x))
 
 
+def assert_minimum_to_within_the_noise(res, saboteur):
+    """Judged by the true f: a clean run from there gains no more than the answers were off by."""
+    problem = saboteur.problem
+    clean = ncg.minimize(problem.f, problem.g, res.x, bounds=saboteur.box)
+    assert problem.f(res.x) - clean.fun <= 1e-6 * max(abs(clean.fun), 1) + 100 * saboteur.most_noise
+
+
 def check(res, saboteur, differenced, descends):
     key, (low, high) = res.x.tobytes(), saboteur.box
     assert any(np.array_equal(res.fun, value, equal_nan=True) for value in saboteur.values[key])
@@ -69,9 +76,9 @@ def check(res, saboteur, differenced, descends):
         assert np.isfinite(res.fun)
         projected = np.clip(res.jac, res.x - high, res.x - low)
         assert np.isfinite(projected).all()
-        # If every answer is off, a minimum can be had only to within that noise.
-        all_noise = saboteur.rate == 1 and saboteur.fault in ("noise", "huge")
-        assert np.abs(projected).max() <= 1e-5 or (all_noise and res.reason == "minimum")
+        assert np.abs(projected).max() <= 1e-5 or res.reason == "minimum"
+        if res.reason == "minimum":
+            assert_minimum_to_within_the_noise(res, saboteur)
         assert differenced or any(np.array_equal(res.jac, g) for g in saboteur.gradients[key])
 
 

@@ -107,7 +107,7 @@ def test_a_solver_and_a_batch_in_any_units():
 def test_a_narrow_well_far_from_the_origin(centre):
     res = ncg.minimize(lambda x: -np.exp(-((x[0] - centre) ** 2)), [centre + 0.5])
     assert_found(res, centre, rtol=0, atol=1e-4)
-    assert res.nfev < 40
+    assert res.nfev < 45  # a third of them tell the rounding of x from the walls of the well
 
 
 @pytest.mark.parametrize("shift", [1e4, -1e7])

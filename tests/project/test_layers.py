@@ -26,7 +26,6 @@ LAYERS = [
     {"_core"},
 ]
 DEPTHS = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
-EXCEPTIONS = {"ncg._minimize.measure"}  # the error bars measure f by running the solver
 MODULES = {
     ".".join(["ncg", *path.relative_to(PACKAGE).with_suffix("").parts]): path
     for path in PACKAGE.rglob("*.py")
@@ -59,7 +58,7 @@ def graph():
 
 
 def test_imports_run_down(graph):
-    wrong = {name: upward(name, imported - EXCEPTIONS) for name, imported in graph.items()}
+    wrong = {name: upward(name, imported) for name, imported in graph.items()}
     assert {name: imported for name, imported in wrong.items() if imported} == {}
 
 

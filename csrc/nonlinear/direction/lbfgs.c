@@ -15,7 +15,8 @@
 
 /* Within this factor of 1, a step's smaller entries have 23 orders of magnitude left in float32. */
 static const double WIDEST_NARROW_STEP = 0x1p50;
-static const double MOST_BOOST = 2;            /* more overshoots along the stiff directions */
+static const double MOST_BOOST = 2; /* more overshoots along the stiff directions */
+enum { LONGEST_START = 64 }; /* iterations in which the start may be far too large; see boost */
 static const double LEAST_MASKED_SHARE = 1e-8; /* of s . y; below it, cancellation has won */
 
 typedef struct {
@@ -214,7 +215,8 @@ static double boost(const ncg_course *course) {
     /* With no diagonal to help, and room for the whole matrix, go up to s.s / s.y: BFGS corrects a
      * start that is too large far faster than one that is too small. */
     const ncg_settings *settings = &course->settings;
-    if (settings->stays_in_span && !scaled && settings->size <= settings->memory) {
+    if (settings->stays_in_span && !scaled && settings->size <= settings->memory &&
+        course->since_restart <= LONGEST_START) {
         return secant_squared;
     }
     return fmin(MOST_BOOST, sqrt(sqrt(secant_squared)));

@@ -9,7 +9,6 @@
 #include <math.h>
 
 #include "nonlinear/direction/family.h"
-#include "vec/nonlinear/scales.h"
 
 static const double LOOSEST_FORCING = 0.25; /* of r.Mr, so the residual at least halves */
 enum { SPARE_ITERATIONS = 10 }; /* beyond 2n, which rounding can make a small problem need */

@@ -87,8 +87,8 @@ bool ncg_phase_is_sound(const ncg_solver *solver) {
            (phases[phase].evaluates ? solver->request.pending == NCG_NEED_BOTH
                                     : phase == NCG_PHASE_REPORT || phase == NCG_PHASE_DONE) &&
            (phase != NCG_PHASE_PRODUCT || ncg_family_of(&solver->course)->product) &&
-           (phase != NCG_PHASE_POLISH || solver->check.scales) && solver->polish.tries >= 0 &&
-           keeps_invariants(solver);
+           (phase != NCG_PHASE_POLISH || solver->check.meter.model.scales) &&
+           solver->polish.tries >= 0 && keeps_invariants(solver);
 }
 
 void ncg_interrupt(ncg_solver *solver, ncg_interruption why) {

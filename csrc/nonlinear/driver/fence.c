@@ -6,7 +6,7 @@
  * the variable often turns back; if not, the next fence is nearer to the wall. */
 #include "nonlinear/driver/solver.h"
 
-/* Each opening squares the margin, down to where rounding would blur the wall. */
+/* Each opening takes the margin to its fourth power, down to where rounding would blur the wall. */
 static const double FIRST_MARGIN = 0.25, LEAST_MARGIN = 0x1p-40;
 /* The share of f that a run leaves to gain at a wall, so that the caller can still difference f. */
 static const double EDGE_SLACK = 1e-6;
@@ -22,6 +22,7 @@ enum {
 // clang-format off
 const ncg_field ncg_fence_fields[] = {
     FENCE(in_use), FENCE(standing), FENCE(attempts), FENCE(openings), FENCE(is_futile),
+    FENCE(has_room),
     FENCE(opened_value), FENCE(hits), FENCE(inside), FENCE(outside), FENCE(inside_value),
     FENCE(in_gradient), FENCE(innocent), FENCE(suspects),
     NCG_NO_MORE_FIELDS,
@@ -68,15 +69,21 @@ bool ncg_is_walled_in(ncg_solver *solver, ncg_verdict verdict) {
     /* Retreats from a first trial that was far too long count as one. */
     const bool has_footing = search->low.step > 0 || search->best.step > 0;
     fence->hits += fence->hits < HITS && (has_footing || search->retreats == 1);
-    return (has_footing ? fence->hits >= HITS : verdict == NCG_GIVE_UP) &&
+    return (has_footing ? fence->hits >= (fence->openings > 0 ? 1 : HITS)
+                        : verdict == NCG_GIVE_UP) &&
            fence->attempts < most_attempts(solver);
+}
+
+double ncg_edge_slack(const ncg_solver *solver) {
+    const ncg_height height = ncg_height_at(solver, solver->status.value);
+    return EDGE_SLACK * ncg_variation(height) + ncg_noise_at(&solver->noise, height.value);
 }
 
 double ncg_fence_margin(const ncg_solver *solver) {
     const ncg_fence *fence = &solver->fence;
     const double value = solver->status.value;
-    const double slack = EDGE_SLACK * ncg_variation(solver, value) + ncg_negligible_fall(solver);
-    const double planned = fmax(pow(FIRST_MARGIN, ldexp(1, fence->openings)), LEAST_MARGIN);
+    const double slack = ncg_edge_slack(solver) + ncg_negligible_fall(solver);
+    const double planned = fmax(pow(FIRST_MARGIN, ldexp(1, 2 * fence->openings)), LEAST_MARGIN);
     const double fall = fence->inside > 0 ? value - fence->inside_value : 0;
     return fall > 2 * slack ? fmax(planned, slack / fall) : 1;
 }
@@ -112,6 +119,9 @@ void ncg_raise_fence(ncg_solver *solver, int64_t i, double limit, double sign) {
         }
     }
     ncg_set_entry(ncg_layout_of(&solver->course), sign > 0 ? fence->upper : fence->lower, i, limit);
+    const double fall = fence->inside > 0 ? solver->status.value - fence->inside_value : 0;
+    fence->has_room = (fence->standing && fence->has_room) ||
+                      fall * ncg_fence_margin(solver) > 2 * ncg_edge_slack(solver);
     fence->standing = true;
     fence->hits = 0;
     follow_box(solver);
@@ -141,7 +151,8 @@ void ncg_open_fences(ncg_solver *solver) {
     ncg_direction_is_lost(&solver->course);
     if (held) {
         const double gain = fence->opened_value - solver->status.value;
-        fence->is_futile = fence->openings > 0 && !(gain > ncg_negligible_fall(solver));
+        fence->is_futile =
+            fence->openings > 0 && !(gain > ncg_negligible_fall(solver) && fence->has_room);
         fence->opened_value = solver->status.value;
         fence->openings++;
         follow_box(solver);

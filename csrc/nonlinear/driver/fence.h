@@ -12,7 +12,8 @@ typedef struct {
     bool standing;       /* there is a fence now */
     int attempts;        /* to set one */
     int openings;        /* times that they had to be opened */
-    bool is_futile;      /* f has not fallen between the last two */
+    bool has_room;       /* one of those that stand leaves a fall that is worth another */
+    bool is_futile; /* none did at the last opening, or f had not fallen since the one before */
     double opened_value;
     int hits; /* trials beyond a wall, in searches that follow each other */
 
@@ -31,6 +32,9 @@ bool ncg_fence_is_sound(const ncg_solver *solver);
 
 /* Call after each trial of a search. Returns whether walls are holding the run up. */
 bool ncg_is_walled_in(ncg_solver *solver, ncg_verdict verdict);
+
+/* The fall that may be left at a wall. */
+double ncg_edge_slack(const ncg_solver *solver);
 
 /* The share of the way to the wall that the next fence leaves. */
 double ncg_fence_margin(const ncg_solver *solver);

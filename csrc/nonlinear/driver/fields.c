@@ -8,8 +8,7 @@ static const char *const restarts[] = {"none", "period", "powell", "royer", NULL
 static const char *const supplies[] = {"separate", "joint", "differenced", NULL};
 
 static const char *const schemes[] = {"auto", "2-point", "3-point", "cs", NULL};
-static const char *const goals[] = {"tolerance", "tolerance or minimum", "minimum", "hessian",
-                                    NULL};
+static const char *const goals[] = {"tolerance", "tolerance or minimum", "minimum", NULL};
 
 #define SETTING(member) NCG_FIELD(ncg_settings, member)
 #define CHOICE(member, names) NCG_ENUM_FIELD(ncg_settings, member, names)
@@ -22,7 +21,7 @@ const ncg_field ncg_setting_fields[] = {
     SETTING(method), SETTING(line_search), CHOICE(first_step, first_steps),
     CHOICE(restart, restarts), CHOICE(supply, supplies), CHOICE(scheme, schemes),
     CHOICE(goal, goals), SETTING(stays_in_span), SETTING(size),
-    SETTING(learns_scale), SETTING(narrow_pairs), SETTING(bold), SETTING(fences),
+    SETTING(learns_scale), SETTING(narrow_pairs), SETTING(bold), SETTING(fences), SETTING(earns_reach),
     SETTING(safeguards), SETTING(bisect), SETTING(measures_values), SETTING(checks),
     SETTING(period), SETTING(memory), SETTING(maxls), SETTING(maxiter), SETTING(maxfev),
     SETTING(difference_cost),
@@ -39,7 +38,7 @@ const ncg_field ncg_status_fields[] = {
     NCG_ENUM_FIELD(ncg_status, reason, reasons),
     STATUS(nit), STATUS(nfev), STATUS(njev), STATUS(nrestart),
     STATUS(value), STATUS(gnorm), STATUS(x_max), STATUS(has_gradient),
-    STATUS(estimated), STATUS(anchor_value), STATUS(undetermined),
+    STATUS(estimated), STATUS(anchor_value), STATUS(undetermined), NCG_ENUM_FIELD(ncg_status, shape, ncg_shape_names),
     STATUS(step), STATUS(beta), STATUS(slope), STATUS(dnorm), STATUS(restarted),
     STATUS(noise), STATUS(claimed_rate), STATUS(observed_rate),
     NCG_NO_MORE_FIELDS,

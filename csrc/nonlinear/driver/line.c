@@ -1,3 +1,4 @@
+#include "nonlinear/driver/reins.h"
 #include "nonlinear/driver/solver.h"
 
 /* Changes of f up to this share of it may turn out to be noise: half of its digits and more. */
@@ -22,7 +23,8 @@ static const double MODEST_BOX = 20; /* times the size of x. Wider bounds only s
 // clang-format off
 const ncg_field ncg_search_fields[] = {
     LINE(slope), LINE(dd), LINE(noise), LINE(most_noise), LINE(most_cancellation), LINE(ceiling),
-    LINE(resolution), LINE(first_bound), LINE(shortest), LINE(longest), LINE(unit),
+    LINE(resolution), LINE(first_bound), LINE(shortest), LINE(longest),
+    LINE(reach), LINE(slack), LINE(farthest), LINE(unit),
     LINE(slope_is_free), LINE(guessed), LINE(may_estimate), LINE(was_parabola),
     LINE(bold), LINE(has_corner), SEARCH(postponed),
     SEARCH(step), SEARCH(width), SEARCH(older_width), SEARCH(trials), SEARCH(retreats),
@@ -61,7 +63,7 @@ static void allow_for_rounding(const ncg_solver *solver, ncg_line *line) {
     line->most_noise =
         ncg_scaled(course, (course->single ? FLOAT32_MOST_NOISE : MOST_NOISE) * fabs(value));
     line->most_cancellation = line->most_noise + ncg_scaled(course, cancelled);
-    line->ceiling = ncg_scaled(course, ncg_ceiling(solver) - value);
+    line->ceiling = ncg_scaled(course, (ncg_ceiling(solver) - value) * (1 - 4 * DBL_EPSILON));
     line->resolution = RESOLUTION * epsilon / course->direction.d_relative;
     if (course->single && line->resolution * course->direction.d_max < FLT_TRUE_MIN) {
         line->resolution = FLT_TRUE_MIN / course->direction.d_max;
@@ -76,12 +78,23 @@ static bool is_in_modest_box(ncg_solver *solver) {
            MODEST_BOX * fmax(1, solver->status.x_max);
 }
 
+/* A method without fences would otherwise retreat all the way from its own step, again and again.
+ */
+static double wall_distance(const ncg_solver *solver) {
+    const ncg_search *last = &solver->search;
+    const bool met_wall = last->retreats > 0 && isinf(last->high.change) && !solver->fence.lower;
+    return met_wall ? last->high.step * sqrt(last->line.dd) / 2 : INFINITY;
+}
+
 bool ncg_begin_line(ncg_solver *solver) {
     const ncg_course *course = &solver->course;
     const ncg_direction *direction = &course->direction;
     const bool troubled = solver->progress.setbacks > 0;
     NCG_ASSERT(direction->formed && direction->measured);
+    double step = direction->first_trial > 0 ? direction->first_trial : ncg_first_trial(solver);
+    const double reach = course->settings.earns_reach ? ncg_rein_in(solver, step) : INFINITY;
     ncg_line line = {
+        .reach = reach,
         .slope = direction->slope,
         .dd = direction->dd,
         .first_bound = direction->first_bound,
@@ -98,7 +111,12 @@ bool ncg_begin_line(ncg_solver *solver) {
     };
     allow_for_rounding(solver, &line);
     limit_steps(solver, &line);
-    double step = direction->first_trial > 0 ? direction->first_trial : ncg_first_trial(solver);
+    if (course->settings.earns_reach) {
+        line.slack = ncg_scaled(course, ncg_edge_slack(solver)) / 8;
+        step = fmin(step, wall_distance(solver) / sqrt(direction->dd));
+    }
+    line.farthest = line.longest;
+    line.longest = fmin(line.longest, reach);
     if (troubled && step < BEYOND_FAILED_TRIALS * line.resolution) {
         step = BEYOND_FAILED_TRIALS * line.resolution;
     }

@@ -13,7 +13,9 @@
 // clang-format off
 #define NCG_PHASES(PHASE)                                                                          \
     /* Evaluate x0. */                                                                             \
-    PHASE(START,    start,    true,  NCG_TO(ARRIVED) | NCG_TO(END))                                \
+    PHASE(START,    start,    true,  NCG_TO(NOISE) | NCG_TO(ARRIVED) | NCG_TO(END))                \
+    /* Measure the noise of f there, before any difference is believed. */                         \
+    PHASE(NOISE,    noise,    true,  NCG_TO(START))                                                \
     /* Evaluate an estimated iterate; if it was wrong, go back to the anchor and evaluate that. */ \
     PHASE(VERIFY,   verify,   true,  NCG_TO(ARRIVED) | NCG_TO(VERIFY) | NCG_TO(END))               \
     /* Evaluate f alone at an interpolated iterate. */                                             \
@@ -24,7 +26,7 @@
     PHASE(REPORT,   report,   false, NCG_TO(AIM))                                                  \
     /* Stop, or form the direction and begin the search. */                                        \
     PHASE(AIM,      aim,      false, NCG_TO(SEARCH) | NCG_TO(PRODUCT) | NCG_TO(RECOVER) |          \
-                                     NCG_TO(DIAGNOSE) | NCG_TO(CHECK) | NCG_TO(VERIFY) |           \
+                                     NCG_TO(DIAGNOSE) | NCG_TO(MEASURE) | NCG_TO(VERIFY) |         \
                                      NCG_TO(END))                                                  \
     /* Difference the gradient for a Hessian product. */                                           \
     PHASE(PRODUCT,  product,  true,  NCG_TO(AIM))                                                  \
@@ -41,36 +43,13 @@
     PHASE(RECOVER,  recover,  false, NCG_TO(SALVAGE) | NCG_TO(AIM) | NCG_TO(VERIFY))               \
     /* Move to its lowest trial. */                                                                \
     PHASE(SALVAGE,  salvage,  true,  NCG_TO(ARRIVED) | NCG_TO(AIM))                                \
-    /* Searches keep failing: find out why, on a ladder of steps, and tell a kink from a slip. */  \
-    PHASE(DIAGNOSE, diagnose, false, NCG_TO(LADDER) | NCG_TO(VERIFY) | NCG_TO(AIM) | NCG_TO(END))  \
-    PHASE(LADDER,   ladder,   true,  NCG_TO(LADDER) | NCG_TO(KINK) | NCG_TO(AIM) | NCG_TO(END))    \
-    PHASE(KINK,     kink,     true,  NCG_TO(END))                                                  \
-    /* Begin a check, and choose its next measurement. */                                          \
-    PHASE(CHECK,    check,    false, NCG_TO(ROUTE) | NCG_TO(VERIFY))                               \
-    PHASE(ROUTE,    route,    false, NCG_TO(NOISE) | NCG_TO(SURVEY) | NCG_TO(CROSS) |              \
-                                     NCG_TO(COLUMNS) | NCG_TO(BALANCE) | NCG_TO(WEIGH) |           \
-                                     NCG_TO(AIM))                                                  \
-    /* Measure the noise of f. */                                                                  \
-    PHASE(NOISE,    noise,    true,  NCG_TO(NOISE) | NCG_TO(ROUTE))                                \
-    /* From values: the gradient and the scales, and then the rest of the Hessian. */              \
-    PHASE(SURVEY,   survey,   true,  NCG_TO(ROUTE) | NCG_TO(END))                                  \
-    PHASE(CROSS,    cross,    true,  NCG_TO(WEIGH))                                                \
-    /* From gradients: the Hessian, or only the scales if n is large. */                           \
-    PHASE(COLUMNS,  columns,  true,  NCG_TO(COLUMNS) | NCG_TO(WEIGH))                              \
-    PHASE(BALANCE,  balance,  true,  NCG_TO(BALANCE) | NCG_TO(WEIGH))                              \
-    /* Find what fall remains. If it is little, look for a direction that curves down. */          \
-    PHASE(WEIGH,    weigh,    false, NCG_TO(CHOOSE) | NCG_TO(SADDLE) | NCG_TO(JUDGE) |             \
-                                     NCG_TO(ROUTE) | NCG_TO(AIM) | NCG_TO(END))                    \
-    PHASE(CHOOSE,   choose,   false, NCG_TO(EXPLORE) | NCG_TO(JUDGE))                              \
-    PHASE(SADDLE,   saddle,   true,  NCG_TO(SADDLE) | NCG_TO(EXPLORE) | NCG_TO(JUDGE))             \
-    /* Try values along it. */                                                                     \
-    PHASE(EXPLORE,  explore,  true,  NCG_TO(EXPLORE) | NCG_TO(CHOOSE) | NCG_TO(ESCAPE) |           \
-                                     NCG_TO(JUDGE))                                                \
-    /* Confirm the minimum or not, and hand the method what was measured. Or else look along */   \
-    /* a valley that noise has blurred, or leave for a lower point. */                             \
-    PHASE(JUDGE,    judge,    false, NCG_TO(AIM) | NCG_TO(VALLEY))                                 \
-    PHASE(VALLEY,   valley,   true,  NCG_TO(VALLEY) | NCG_TO(ESCAPE) | NCG_TO(JUDGE))              \
-    PHASE(ESCAPE,   escape,   true,  NCG_TO(ARRIVED) | NCG_TO(JUDGE) | NCG_TO(END))                \
+    /* Searches keep failing: find out why, from the slope that the values show. */                \
+    PHASE(DIAGNOSE, diagnose, false, NCG_TO(SLOPE) | NCG_TO(VERIFY) | NCG_TO(AIM) | NCG_TO(END))   \
+    PHASE(SLOPE,    slope,    true,  NCG_TO(AIM) | NCG_TO(END))                                    \
+    /* A check: measure f around x, decide what that means, and try a lower point if it met one. */\
+    PHASE(MEASURE,  measure,  true,  NCG_TO(DECIDE) | NCG_TO(END))                                 \
+    PHASE(DECIDE,   decide,   false, NCG_TO(AIM) | NCG_TO(TRY))                                    \
+    PHASE(TRY,      try,      true,  NCG_TO(ARRIVED) | NCG_TO(AIM) | NCG_TO(END))                  \
     /* Rounding hides the way to the tolerance: try the neighbours of x. */                        \
     PHASE(POLISH,   polish,   true,  NCG_TO(POLISH) | NCG_TO(ARRIVED) | NCG_TO(END))               \
     /* Make sure that the result was evaluated, and that all ranks agree on why. */                \
@@ -85,9 +64,9 @@ typedef enum { NCG_PHASES(NCG_PHASE_INDEX) NCG_WAITING } ncg_phase;
 NCG_PHASES(NCG_PHASE_FUNCTION)
 
 typedef struct {
-    double quotient; /* the change in f over what the gradient predicts */
-    double noise;
-    int rung, agreeing, noisy_rungs, noise_raises;
+    double allowed; /* the noise that the searches allowed for, before it was measured */
+    int noise_raises;
+    bool has_slope; /* that has been measured, and a gradient may yet be wanted */
 } ncg_diagnosis;
 
 typedef struct {

@@ -84,6 +84,7 @@ static bool issue_samples(ncg_solver *solver) {
         ncg_abandon_differences(solver);
         return false;
     }
+    solver->gradient.told = 0;
     solver->request.pending = NCG_NEED_SAMPLES;
     return true;
 }
@@ -186,8 +187,7 @@ bool ncg_absorb(ncg_solver *solver) {
     course->space.backwards = false; /* the caller's own pass has most likely run forwards */
     if (served == NCG_NEED_SAMPLES) {
         served = solver->request.wanted;
-        if (solver->differences.told < solver->differences.count ||
-            course->space.fault == NCG_ABORT ||
+        if (solver->gradient.told < ncg_sample_count(solver) || course->space.fault == NCG_ABORT ||
             (served == NCG_NEED_GRADIENT && !ncg_absorb_differences(solver))) {
             return false;
         }
@@ -247,10 +247,15 @@ void ncg_measure(ncg_solver *solver, bool with_preconditioner) {
     probe->preconditioned = preconditioned;
 }
 
-bool ncg_probe_is_finite(ncg_solver *solver) {
-    if (!isfinite(solver->probe.value)) {
+bool ncg_gradient_is_finite(ncg_solver *solver) {
+    const ncg_probe *probe = &solver->probe;
+    if (!probe->has_gradient || (probe->has_value && !isfinite(probe->value))) {
         return false;
     }
     ncg_measure(solver, false);
     return totals_are_finite(solver->course.totals);
+}
+
+bool ncg_probe_is_finite(ncg_solver *solver) {
+    return isfinite(solver->probe.value) && ncg_gradient_is_finite(solver);
 }

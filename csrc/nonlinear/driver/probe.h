@@ -30,7 +30,8 @@ bool ncg_wants_samples(const ncg_solver *solver);
 bool ncg_issue_request(ncg_solver *solver); /* false if the budget does not allow it */
 bool ncg_absorb(ncg_solver *solver);        /* false if more is needed for what is wanted */
 void ncg_measure(ncg_solver *solver, bool with_preconditioner);
-bool ncg_probe_is_finite(ncg_solver *solver); /* measures it */
+bool ncg_probe_is_finite(ncg_solver *solver);    /* measures it */
+bool ncg_gradient_is_finite(ncg_solver *solver); /* the same, if there may be no value */
 
 /* What the probe lacks, or 0. The gradient is wanted only where f is finite. */
 ncg_event ncg_still_needed(const ncg_probe *probe, bool with_gradient);

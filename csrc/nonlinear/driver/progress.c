@@ -13,15 +13,13 @@ enum {
 };
 
 const ncg_field ncg_progress_fields[] = {
-    NCG_FIELD(ncg_progress, best_value),
-    NCG_FIELD(ncg_progress, best_gnorm),
-    NCG_FIELD(ncg_progress, nit),
-    NCG_FIELD(ncg_progress, setbacks),
-    NCG_FIELD(ncg_progress, last_decrease),
-    NCG_FIELD(ncg_progress, last_move),
-    NCG_FIELD(ncg_progress, salvaged),
-    NCG_FIELD(ncg_progress, noted),
-    NCG_NO_MORE_FIELDS,
+    NCG_FIELD(ncg_progress, best_value),    NCG_FIELD(ncg_progress, best_gnorm),
+    NCG_FIELD(ncg_progress, nit),           NCG_FIELD(ncg_progress, setbacks),
+    NCG_FIELD(ncg_progress, refusals),      NCG_FIELD(ncg_progress, last_decrease),
+    NCG_FIELD(ncg_progress, last_move),     NCG_FIELD(ncg_progress, salvaged),
+    NCG_FIELD(ncg_progress, noted),         NCG_FIELD(ncg_progress, stretch_end),
+    NCG_FIELD(ncg_progress, stretch_value), NCG_FIELD(ncg_progress, stretch_fall),
+    NCG_FIELD(ncg_progress, earlier_fall),  NCG_NO_MORE_FIELDS,
 };
 
 void ncg_begin_progress(ncg_solver *solver) {
@@ -56,6 +54,13 @@ void ncg_note_progress(ncg_solver *solver) {
         if (!progress->salvaged) {
             progress->setbacks = 0;
         }
+    }
+    if (status->njev >= progress->stretch_end) {
+        progress->earlier_fall = progress->stretch_fall;
+        progress->stretch_fall =
+            progress->stretch_end > 0 ? progress->stretch_value - value : INFINITY;
+        progress->stretch_value = value;
+        progress->stretch_end = 2 * status->njev;
     }
     progress->salvaged = false;
     progress->noted = true;

@@ -15,9 +15,14 @@ typedef struct {
     double best_value, best_gnorm;
     int64_t nit; /* of the last progress */
     int setbacks;
+    int refusals;                    /* of a landing on a bound; reins.c counts them */
     double last_decrease, last_move; /* for ftol and xtol; infinite if they say nothing */
     bool salvaged;                   /* the iterate came from a failed search */
     bool noted;                      /* it has been counted here, and reported */
+
+    /* The pace, over stretches of the run that double in length. */
+    int64_t stretch_end; /* in gradients */
+    double stretch_value, stretch_fall, earlier_fall;
 } ncg_progress;
 
 extern const ncg_field ncg_progress_fields[];

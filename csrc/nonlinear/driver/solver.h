@@ -14,10 +14,10 @@
 
 #include "nonlinear/driver/anchor.h"
 #include "nonlinear/driver/check/check.h"
-#include "nonlinear/driver/differences/differences.h"
 #include "nonlinear/driver/estimate.h"
 #include "nonlinear/driver/fence.h"
 #include "nonlinear/driver/first_step.h"
+#include "nonlinear/driver/gradient.h"
 #include "nonlinear/driver/line.h"
 #include "nonlinear/driver/move.h"
 #include "nonlinear/driver/noise.h"
@@ -33,7 +33,8 @@ struct ncg_solver {
     ncg_probe probe;
     ncg_request request;
     ncg_noise noise;
-    ncg_differences differences;
+    ncg_allowance allowance;
+    ncg_differenced gradient;
     ncg_anchor_point anchor;
     ncg_estimate estimate;
     ncg_progress progress;

@@ -56,13 +56,15 @@ static const part driver_parts[] = {
     PART(probe, ncg_probe_fields, NULL),
     PART(request, ncg_request_fields, NULL),
     PART(noise, ncg_noise_fields, NULL),
-    PART(differences, NULL, ncg_differences_needs),
+    PART(allowance, ncg_allowance_fields, NULL),
+    PART(gradient, NULL, ncg_gradient_needs),
     PART(anchor, ncg_anchor_fields, ncg_anchor_needs),
     PART(estimate, ncg_estimate_fields, NULL),
     PART(progress, ncg_progress_fields, NULL),
     PART(origin, ncg_origin_fields, NULL),
     PART(last_step, ncg_last_step_fields, NULL),
     PART(check, ncg_check_fields, ncg_check_needs),
+    {"meter", offsetof(ncg_solver, check.meter), ncg_meter_fields, NULL},
     PART(fence, ncg_fence_fields, ncg_fence_needs),
     PART(search, ncg_search_fields, NULL),
     PART(diagnosis, ncg_diagnosis_fields, NULL),
@@ -81,7 +83,7 @@ static part part_at(const ncg_course *course, int index) {
 /* A check begins at an evaluated iterate, so the anchor is idle while the check's scratch is used.
  */
 static bool borrows_anchor(const ncg_course *course, size_t pointer) {
-    return pointer == offsetof(ncg_solver, check.scratch) && ncg_keeps_anchor(course);
+    return pointer == offsetof(ncg_solver, check.meter.site.scratch) && ncg_keeps_anchor(course);
 }
 
 /* The needs of all parts that are not empty, with their pointers' offsets from the solver. */
@@ -168,12 +170,13 @@ ncg_solver *ncg_start(void *workspace, const ncg_settings *settings, const ncg_p
         }
         cursor += size_of(course, need);
     }
-    if (!solver->check.scratch) {
-        solver->check.scratch = solver->anchor.x;
+    if (!solver->check.meter.site.scratch) {
+        solver->check.meter.site.scratch = solver->anchor.x;
     }
     solver->fence.given = course->box;
-    solver->differences.given_steps = problem->steps;
-    solver->differences.steps_are_relative = problem->steps_are_relative;
+    solver->gradient.differences.given_steps = problem->steps;
+    solver->gradient.differences.steps_are_relative = problem->steps_are_relative;
+    solver->noise.epsilon = ncg_epsilon(solver);
     ncg_set_relative_noise(solver, ncg_assumed_noise(problem->single));
     solver->status.value = solver->status.gnorm = NAN;
     solver->status.claimed_rate = solver->status.observed_rate = NAN;

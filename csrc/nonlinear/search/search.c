@@ -2,6 +2,7 @@
  * from values that are not finite, paths bent by bounds, and the limits on the step. */
 #include <float.h>
 
+#include "measure/reach.h"
 #include "nonlinear/search/rules.h"
 
 static const double INEXPLICABLE = 10; /* times the change that the slopes at both ends allow */
@@ -14,6 +15,10 @@ static const double CORNER_DECREASE = 1.0 / 3;
 /* Each retreat from outside the domain takes one more such factor, so that any scale is in reach.
  */
 static const double RETREAT = 0.1;
+/* Of the fall that the slope predicts: on a parabola, the minimum is then twice as far or more. */
+static const double EARNING_MISS = 0.25;
+static const double FREE_REACHES =
+    256; /* a variable that gets so far on a straight line is no logarithm */
 enum { MOST_RETREAT_FACTORS = 8 };
 
 static ncg_verdict accept_anything(ncg_search *search, const ncg_sample *sample,
@@ -67,10 +72,17 @@ void ncg_search_begin(ncg_search *search, const ncg_line *line, double step) {
         ncg_clamp(step, shortest < line->longest ? shortest : line->longest, line->longest);
 }
 
+void ncg_shorten_line(ncg_search *search, double longest, double step) {
+    ncg_line line = search->line;
+    line.longest = line.farthest = longest;
+    ncg_search_begin(search, &line, step);
+}
+
 void ncg_try_corner_first(ncg_search *search) {
-    if (search->line.has_corner && search->step < search->line.longest) {
+    const double corner = fmax(search->line.longest, search->line.farthest);
+    if (search->line.has_corner && search->step < corner) {
         search->postponed = search->step;
-        search->step = search->line.longest;
+        search->step = corner;
     }
     search->line.has_corner = false;
 }
@@ -137,6 +149,9 @@ static ncg_verdict retreat(ncg_search *search, const ncg_sample *sample,
         search->best = (ncg_sample){0};
     }
     const double low = fmax(search->low.step, search->best.step);
+    if ((sample->step - low) * -search->line.slope <= search->line.slack) {
+        return NCG_GIVE_UP;
+    }
     double fraction = low > 0 ? 0.5 : pow(RETREAT, fmin(search->retreats, MOST_RETREAT_FACTORS));
     if (ncg_searches[settings->line_search].backtracks) {
         fraction = settings->shrink;
@@ -169,6 +184,20 @@ static ncg_verdict vet(ncg_search *search, const ncg_sample *sample, bool usable
     return too_short || search->trials + 1 >= settings->maxls ? NCG_GIVE_UP : NCG_TRY_STEP;
 }
 
+/* A trial earns a longer one if f has fallen about as the slope said. */
+static void earn_reach(ncg_search *search, const ncg_sample *sample) {
+    ncg_line *line = &search->line;
+    if (line->longest < line->farthest &&
+        (sample->flat || fabs(ncg_quotient(search, sample) - 1) <= EARNING_MISS)) {
+        const double to_minimum = 1 / (2 * fabs(1 - ncg_quotient(search, sample)));
+        const double growth =
+            ncg_clamp(to_minimum, NCG_REACH_GROWTH, NCG_REACH_GROWTH * NCG_REACH_GROWTH);
+        const double earned =
+            sample->step < FREE_REACHES * line->reach ? growth * sample->step : INFINITY;
+        line->longest = ncg_clamp(earned, line->longest, line->farthest);
+    }
+}
+
 static ncg_verdict apply_rule(ncg_search *search, ncg_sample *sample,
                               const ncg_settings *settings) {
     const ncg_search_row *row = &ncg_searches[settings->line_search];
@@ -179,6 +208,7 @@ static ncg_verdict apply_rule(ncg_search *search, ncg_sample *sample,
             return NCG_GIVE_UP;
         }
     }
+    earn_reach(search, sample);
     if (search->line.slope_is_dear) {
         return ncg_by_values(search, sample, settings);
     }

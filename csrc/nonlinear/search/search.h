@@ -42,7 +42,9 @@ typedef struct {
     double resolution;        /* steps closer than this may give the same x */
     double first_bound;       /* beyond this step the path is bent by a bound */
     double shortest, longest;
-    double unit; /* the factor that f has been scaled by */
+    double reach, farthest; /* `longest` grows from one to the other, as trials earn it */
+    double slack;           /* a fall that is not worth creeping up to a wall for */
+    double unit;            /* the factor that f has been scaled by */
     bool slope_is_free, slope_is_dear;
     bool guessed;      /* the first trial is a guess, not the method's own step */
     bool may_estimate; /* the result may be interpolated */
@@ -89,6 +91,9 @@ extern const ncg_search_row ncg_searches[];
 extern const int ncg_search_count;
 
 void ncg_search_begin(ncg_search *search, const ncg_line *line, double step);
+
+/* Begins again from `step`, and goes no further than `longest`. */
+void ncg_shorten_line(ncg_search *search, double longest, double step);
 
 /* Puts the line's corner before the next trial. It is taken if it is good, and else ignored. */
 void ncg_try_corner_first(ncg_search *search);

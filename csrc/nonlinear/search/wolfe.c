@@ -7,6 +7,7 @@
  *
  * Conjugacy needs steps near the line minimum, which the weak conditions do not ask for. So a
  * guessed first trial is refined once: by its value alone if the gradient costs extra. */
+#include "measure/reach.h"
 #include "nonlinear/search/rules.h"
 
 /* The share of the bracket that a trial keeps from its ends. The first interpolations are trusted
@@ -123,7 +124,9 @@ double ncg_ratio_by_slopes(const ncg_search *search, const ncg_sample *sample) {
     const double ratio = line->slope / (line->slope - sample->slope);
     const double farther = sample->step * (ratio > 1 ? ratio : 1);
     if (!(line->may_estimate && ratio > 1 / FARTHEST_ESTIMATE && ratio < FARTHEST_ESTIMATE &&
-          farther < line->first_bound && farther < line->longest &&
+          farther < line->first_bound &&
+          farther < ncg_clamp(NCG_REACH_GROWTH * sample->step, line->longest,
+                              fmax(line->longest, line->farthest)) &&
           ratio * sample->step > 2 * line->resolution)) {
         return 0;
     }

@@ -48,10 +48,13 @@ typedef enum { PLAN_PARTS(PART_INDEX) PART_COUNT } plan_part;
     COLUMN(njev, "int64", status->njev)                                                            \
     COLUMN(nrestart, "int64", status->nrestart)                                                    \
     COLUMN(undetermined, "int64", status->undetermined)                                            \
+    COLUMN(at_kink, "bool", status->shape == NCG_KINK)                                             \
+    COLUMN(in_noise, "bool", status->shape == NCG_NOISE)                                           \
     COLUMN(fun, "float64", status->estimated ? status->anchor_value : status->value)               \
     COLUMN(gnorm, "float64", status->gnorm)                                                        \
     COLUMN(x_max, "float64", status->x_max)                                                        \
     COLUMN(noise, "float64", status->noise)                                                        \
+    COLUMN(slow_fall, "float64", status->slow_fall)                                                \
     COLUMN(claimed_rate, "float64", status->claimed_rate)                                          \
     COLUMN(observed_rate, "float64", status->observed_rate)
 

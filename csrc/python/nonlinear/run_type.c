@@ -1,4 +1,5 @@
 /* ncg._core.Run: one solve, and the ways to drive it. */
+#include "python/measure/measure.h"
 #include "python/nonlinear/run.h"
 
 /* All that a run must have before its first call, so that ranks can agree that they have it. */
@@ -210,6 +211,13 @@ static PyObject *run_list_undetermined(RunObject *self, PyObject *unused) {
     return run_undetermined(&self->run);
 }
 
+static PyObject *run_model(RunObject *self, PyObject *unused) {
+    (void)unused;
+    const ncg_model *model = ncg_confirmed_model(self->run.solver);
+    const ncg_layout layout = {self->plan.problem.n, .single = self->plan.problem.single};
+    return model ? ncg_py_model(model, layout) : Py_NewRef(Py_None);
+}
+
 #define METHOD(name, function, flags, doc)                                                         \
     {name, (PyCFunction)(void (*)(void))(function), flags, doc}
 
@@ -222,6 +230,7 @@ static PyMethodDef methods[] = {
     METHOD("outcome", run_outcome, METH_NOARGS, "End the run, and report on it."),
     METHOD("undetermined", run_list_undetermined, METH_NOARGS,
            "The flat indices of such variables."),
+    METHOD("model", run_model, METH_NOARGS, "The model that confirmed x, or None."),
     METHOD("get_state", run_get_state, METH_NOARGS, "The state by name; arrays are views."),
     METHOD("set_state", run_set_state, METH_VARARGS, "Take up a stored state."),
     {NULL, NULL, 0, NULL},

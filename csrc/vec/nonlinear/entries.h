@@ -61,11 +61,6 @@ static inline double ncg_least_step(ncg_layout layout, double at) {
                                       : fmax(DBL_EPSILON * fabs(at), DBL_MIN));
 }
 
-/* How far a variable is moved in search of any effect on f. Further out, f may well raise. */
-static inline double ncg_widest_step(double at) {
-    return fmax(fabs(at), 1);
-}
-
 void ncg_fill(ncg_layout layout, void *vector, double value);
 
 /* An infinite slope that presses on a bound at x + step d becomes a huge one, which the kernels can
@@ -73,5 +68,30 @@ void ncg_fill(ncg_layout layout, void *vector, double value);
  */
 bool ncg_tame_slopes(ncg_layout layout, void *g, const void *x, const void *d, double step);
 void ncg_restore_slopes(ncg_layout layout, void *g, double unit);
+
+typedef struct {
+    double usual, least; /* how many reaches a variable may move, and one that is spent */
+    double step;
+    double spent,
+        fading;     /* it is these if it leaves zero, and its slope over its reach gives less */
+    double minor;   /* it may be held back if that takes less than this from g.d */
+    bool holds_any; /* and not only a spent one: that takes the step out of the gradients' span */
+} ncg_strides;
+
+enum {
+    NCG_FARTHEST_OUT = NCG_VALUE + 1, /* the largest |d_i| over its stride, as d was */
+    NCG_FARTHEST_HELD,                /* and as it is once shortened */
+    NCG_HELD_COUNT = NCG_MAXIMA,
+    NCG_SLOPE_LOST,
+    NCG_FADING_COUNT,
+    NCG_STRIDE_TOTALS
+};
+
+/* Finds the entries of d to shorten, and does so if it `writes`. */
+void ncg_hold_back(ncg_layout layout, const void *x, const void *g, void *d, ncg_strides strides,
+                   bool writes, double *totals);
+
+/* out_i = (|w_i| / typical)^power, kept within the range of float32. */
+void ncg_scales_to_power(ncg_layout layout, void *out, const void *w, double typical, int power);
 
 void ncg_blank_fixed(ncg_layout layout, void *g); /* with NaN */

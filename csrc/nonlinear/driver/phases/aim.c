@@ -6,26 +6,19 @@ static ncg_phase begin_product(ncg_solver *solver) {
     const ncg_product product = ncg_family_of(course)->product(course);
     /* Until a check has found the scales, x is taken to have a scale of about 1. */
     const double accuracy =
-        pow(ncg_value_epsilon(solver), ncg_gradient_is_rough(&course->settings) ? 0.25 : 0.5);
-    const double step = solver->check.bend > 0
-                            ? ncg_product_step(solver, product.along)
+        pow(solver->noise.epsilon, ncg_gradient_is_rough(&course->settings) ? 0.25 : 0.5);
+    const double step = solver->check.meter.model.bend > 0
+                            ? ncg_product_step(ncg_meter_at_x(solver), product.along)
                             : accuracy * (1 + solver->status.x_max) / product.norm;
     return ncg_probe_in(solver, NCG_PHASE_PRODUCT, step < DBL_MAX ? step : DBL_MAX);
 }
 
-/* Where a minimum is the goal, a last iterate that seems to be one is still checked. */
-static ncg_reason reason_before_aiming(const ncg_solver *solver) {
-    const int goal = solver->course.settings.goal;
-    const ncg_reason converged = ncg_convergence(solver), limit = ncg_limit_reached(solver);
-    if (goal == NCG_GOAL_HESSIAN) {
-        return NCG_END_RUNNING;
+static ncg_phase begin_check(ncg_solver *solver) {
+    if (solver->status.estimated) {
+        return ncg_verify(solver);
     }
-    if (goal != NCG_GOAL_MINIMUM) {
-        return converged ? converged : limit;
-    }
-    const bool may_be_done = converged || solver->check.confirmed ||
-                             solver->status.gnorm <= solver->course.settings.gtol;
-    return limit == NCG_END_MAXITER && may_be_done ? NCG_END_RUNNING : limit;
+    ncg_open_check(solver);
+    return NCG_PHASE_MEASURE;
 }
 
 /* The fall that the direction promises. One of no natural length says nothing of it. */
@@ -39,15 +32,15 @@ static double promise_of(const ncg_solver *solver) {
 
 /* The direction has been formed. */
 static ncg_phase set_out(ncg_solver *solver) {
-    if (solver->course.settings.goal == NCG_GOAL_MINIMUM) {
+    if (ncg_seeks_minimum(solver)) {
         const double promised = promise_of(solver);
-        const ncg_reason finished = ncg_finishing_reason(solver, promised);
+        const ncg_reason finished = ncg_reason_to_finish(solver, promised);
         if (finished) {
             return solver->status.estimated ? ncg_verify(solver) : ncg_end(solver, finished);
         }
         const bool is_last = ncg_limit_reached(solver) == NCG_END_MAXITER;
         if (ncg_looks_finished(solver, is_last ? 0 : promised)) {
-            return NCG_PHASE_CHECK;
+            return begin_check(solver);
         }
         if (is_last) {
             return ncg_end(solver, ncg_reason_at_last_iterate(solver));
@@ -61,8 +54,7 @@ static ncg_phase set_out(ncg_solver *solver) {
 }
 
 static bool is_solved_within_fences(const ncg_solver *solver) {
-    return solver->check.confirmed ||
-           (solver->course.settings.goal != NCG_GOAL_MINIMUM && ncg_convergence(solver));
+    return solver->check.confirmed || (!ncg_seeks_minimum(solver) && ncg_convergence(solver));
 }
 
 ncg_phase ncg_phase_aim(ncg_solver *solver) {
@@ -70,20 +62,21 @@ ncg_phase ncg_phase_aim(ncg_solver *solver) {
     if (solver->fence.standing && is_solved_within_fences(solver)) {
         ncg_open_fences(solver);
     }
-    ncg_reason reason = reason_before_aiming(solver);
+    ncg_reason reason = ncg_reason_before_aiming(solver);
     /* Newton's direction costs as much as a check, so it is not formed merely to see its promise.
      */
-    const bool seems_done = course->settings.goal == NCG_GOAL_MINIMUM &&
-                            !ncg_family_of(course)->keeps_pairs && ncg_convergence(solver);
+    const bool seems_done =
+        ncg_seeks_minimum(solver) && !ncg_family_of(course)->keeps_pairs && ncg_convergence(solver);
     if (!reason && (ncg_wants_check(solver) || (seems_done && ncg_looks_finished(solver, 0)))) {
-        return NCG_PHASE_CHECK;
+        return begin_check(solver);
     }
-    reason = reason ? reason : ncg_settling_reason(solver);
+    reason = reason ? reason : ncg_reason_to_settle(solver);
     if (reason) {
         return ncg_end(solver, reason);
     }
-    if (ncg_take_revision(solver) && solver->check.scales) {
-        ncg_read_surveyed_scales(solver);
+    if (ncg_take_revision(solver) && solver->check.meter.model.scales) {
+        ncg_withdraw_confirmation(solver);
+        ncg_adopt_survey(ncg_meter_at_x(solver));
         ncg_teach_scales(solver);
     }
     if (ncg_is_hopeless(solver)) {

@@ -2,8 +2,8 @@
 #include "nonlinear/driver/solver.h"
 
 ncg_phase ncg_phase_arrived(ncg_solver *solver) {
-    if (solver->status.estimated &&
-        (ncg_convergence(solver) || ncg_limit_reached(solver) || ncg_has_stalled(solver))) {
+    if (solver->status.estimated && (ncg_convergence(solver) || ncg_limit_reached(solver) ||
+                                     ncg_has_stalled(solver) || ncg_is_crawling(solver))) {
         return ncg_verify(solver);
     }
     if (solver->progress.noted) {
@@ -41,6 +41,7 @@ ncg_phase ncg_phase_end(ncg_solver *solver) {
     if (!solver->check.confirmed) {
         solver->status.undetermined = 0; /* the run has moved on since that was found */
     }
+    solver->status.slow_fall = ncg_is_crawling(solver) ? solver->progress.stretch_fall : 0;
     solver->status.noise = ncg_noise_of(solver);
     return NCG_PHASE_DONE;
 }

@@ -39,18 +39,23 @@ static double share_of_try(const ncg_solver *solver) {
 /* Sets d along the flattest direction, as far as it may go. False if that is within rounding. */
 static bool aim_along_valley(ncg_solver *solver) {
     ncg_course *course = &solver->course;
-    const ncg_check *check = &solver->check;
+    const ncg_meter *meter = ncg_meter_at_x(solver);
     const ncg_layout layout = ncg_layout_of(course);
-    if (!check->hessian.is_whole) {
+    const ncg_model *model = &meter->model;
+    int64_t k = layout.n - 1;
+    while (model->is_whole && k >= 0 && model->ways[k].shape == NCG_HELD) {
+        k--;
+    }
+    if (!model->is_whole || k < 0) {
         return false;
     }
-    ncg_write_eigenvector(solver, 0, course->d);
-    const double bend = check->bend * fmax(fabs(check->hessian.values[0]), check->hessian.error);
     double steepest = 0, roundings = 0;
     for (int64_t i = 0; i < layout.n; i++) {
+        ncg_set_entry(layout, course->d, i, ncg_way_entry(meter, k, i));
         const double move = fabs(ncg_entry(layout, course->d, i));
-        const double scale = fabs(ncg_entry(layout, check->scales, i));
-        steepest = fmax(steepest, bend * (move / scale) / scale);
+        const double change =
+            model->basis.duals[k * layout.n + i] / ncg_entry(layout, model->scales, i);
+        steepest = fmax(steepest, ncg_way_bend(model, k) * fabs(change));
         roundings = fmax(roundings, move / ncg_least_step(layout, ncg_entry(layout, course->x, i)));
     }
     const double reach = fmin(DRIFT * ncg_tolerance(solver) / steepest, MOST_ROUNDINGS / roundings);

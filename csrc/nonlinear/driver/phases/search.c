@@ -1,4 +1,5 @@
 /* The phase that evaluates trials for the line search, and moves to the one that it accepts. */
+#include "nonlinear/driver/reins.h"
 #include "nonlinear/driver/rescale.h"
 #include "nonlinear/driver/solver.h"
 
@@ -6,7 +7,8 @@ static const double STEEPEST_OVERSHOOT = 0.6; /* of c2: past the minimum, a valu
 static const double PAST_STALE_TRIAL = 4;     /* far enough for an honest gradient to differ */
 /* An audit vouches for steps like its own. One so many times the last has not been looked at. */
 static const double FARTHEST_ON_TRUST = 6;
-enum { TRIALS_FROM_AN_ESTIMATE = 8 }; /* after so many, the estimate is the likelier culprit */
+static const double SHORT_OF_BOUND = 0.75; /* of the way, where landing on it was refused */
+enum { TRIALS_FROM_AN_ESTIMATE = 8 };      /* after so many, the estimate is the likelier culprit */
 
 static bool probe_converges(const ncg_solver *solver) {
     return solver->course.totals[NCG_G_MAX] <= ncg_scaled(&solver->course, ncg_tolerance(solver));
@@ -62,7 +64,8 @@ static double ratio_on_trust(const ncg_solver *solver, const ncg_sample *sample)
 /* Judges a first trial by its slope. Returns false to leave it to the line search. */
 static bool coast(ncg_solver *solver, ncg_phase *next) {
     const ncg_probe *probe = &solver->probe;
-    if (probe->has_value ? !(probe->value <= solver->status.anchor_value + ncg_noise_of(solver))
+    if (probe->has_value ? !(isfinite(probe->value) &&
+                             probe->value <= solver->status.anchor_value + ncg_noise_of(solver))
                          : solver->estimate.coast <= 0) {
         return false;
     }
@@ -128,6 +131,7 @@ ncg_phase ncg_phase_search(ncg_solver *solver) {
     const ncg_search *search = &solver->search;
     const bool on_trust = solver->estimate.coast > 0 || solver->estimate.coasting;
     ncg_phase next = NCG_WAITING;
+    solver->search.line.may_estimate &= ncg_can_afford_estimate(solver);
     if (on_trust && search->line.may_estimate && search->trials == 0 && coast(solver, &next)) {
         return next;
     }
@@ -144,6 +148,10 @@ ncg_phase ncg_phase_search(ncg_solver *solver) {
     if (verdict == NCG_ACCEPT_BEST) {
         ncg_place_probe_at_known(solver, search->best.step, search->best.value);
         return ncg_wait_for(solver, NCG_NEED_GRADIENT);
+    }
+    if (verdict == NCG_ACCEPT && ncg_refuses_landing(solver)) {
+        ncg_shorten_line(&solver->search, SHORT_OF_BOUND * search->line.first_bound, INFINITY);
+        return ncg_probe_in(solver, NCG_PHASE_SEARCH, search->step);
     }
     if (verdict == NCG_ACCEPT) {
         remember_noise(solver);

@@ -4,6 +4,9 @@
 ncg_phase ncg_phase_start(ncg_solver *solver) {
     solver->status.value = solver->probe.value;
     const ncg_event needed = ncg_still_needed(&solver->probe, true);
+    if (needed == NCG_NEED_GRADIENT && solver->noise.measured == 0 && ncg_affords_survey(solver)) {
+        return NCG_PHASE_NOISE;
+    }
     if (needed) {
         return ncg_wait_for(solver, needed);
     }
@@ -19,6 +22,14 @@ ncg_phase ncg_phase_start(ncg_solver *solver) {
     ncg_begin_progress(solver);
     ncg_begin_checks(solver);
     return NCG_PHASE_ARRIVED;
+}
+
+ncg_phase ncg_phase_noise(ncg_solver *solver) {
+    ncg_phase next = NCG_PHASE_START;
+    if (ncg_pursue(solver, ncg_measure_noise, &next)) {
+        ncg_place_probe_at_known(solver, 0, solver->status.value);
+    }
+    return next;
 }
 
 static bool refutes_estimate(const ncg_solver *solver, double value) {

@@ -2,7 +2,8 @@
 #include "nonlinear/driver/solver.h"
 
 /* Many an f turns upwards just before its wall, as a likelihood does before a variance of zero.
- * The search can deal with that, so it is looked for down to this share of the step. */
+ * The search can deal with that. So it is looked for down to this share of the step, until a
+ * fence has shown that the run does press on the wall. */
 static const double THINNEST_BARRIER = 0x1p-14;
 static const double BARRIER_RISE = 1e-3; /* of the fall on the way: less may be noise */
 
@@ -40,7 +41,8 @@ static ncg_phase narrow_suspects(ncg_solver *solver) {
 static ncg_phase narrow_steps(ncg_solver *solver) {
     const ncg_fence *fence = &solver->fence;
     const double width = fence->outside - fence->inside;
-    const double enough = fmax(fmin(ncg_fence_margin(solver), THINNEST_BARRIER) * fence->outside,
+    const double barrier = fence->openings == 0 ? THINNEST_BARRIER : 1;
+    const double enough = fmax(fmin(ncg_fence_margin(solver), barrier) * fence->outside,
                                solver->search.line.resolution);
     return fence->inside > 0 && width > enough && fence->inside + width / 2 > fence->inside
                ? ncg_probe_in(solver, NCG_PHASE_WALL, fence->inside + width / 2)
@@ -56,8 +58,8 @@ ncg_phase ncg_phase_blocked(ncg_solver *solver) {
     if (solver->status.estimated) {
         return ncg_verify(solver); /* or a fence might shut the anchor out */
     }
-    if (fence->is_futile &&
-        !(fence->opened_value - solver->status.value > ncg_negligible_fall(solver))) {
+    if (fence->is_futile && !(fence->opened_value - solver->status.value >
+                              ncg_edge_slack(solver) + ncg_negligible_fall(solver))) {
         return ncg_end(solver, NCG_END_DOMAIN_EDGE);
     }
     ncg_copy(&solver->course, fence->line, solver->course.d);
@@ -80,10 +82,9 @@ static bool is_inside(ncg_solver *solver) {
  * differences see little else. */
 static ncg_phase search_short_of(ncg_solver *solver, double barrier) {
     ncg_search *search = &solver->search;
-    ncg_line line = search->line;
-    line.longest = line.slope_is_dear ? footing_of(search)->step : barrier;
     solver->fence.hits = 0;
-    ncg_search_begin(search, &line, solver->fence.inside);
+    ncg_shorten_line(search, search->line.slope_is_dear ? footing_of(search)->step : barrier,
+                     solver->fence.inside);
     return ncg_probe_in(solver, NCG_PHASE_SEARCH, search->step);
 }
 
