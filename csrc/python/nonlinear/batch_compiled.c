@@ -15,7 +15,6 @@ typedef struct {
     Py_ssize_t data_stride;
     PyObject *slots; /* one for each seat */
     PyObject *error;
-    double started;
     npy_intp rows_per_claim;
     _Atomic npy_intp claimed;
     atomic_bool cancelled;
@@ -47,11 +46,14 @@ static void solve_rows(void *context, int seat) {
     for (npy_intp first; (first = atomic_fetch_add(&shared->claimed, rows)) < b->count;) {
         for (npy_intp k = first; k < first + rows && k < b->count && !shared->cancelled; k++) {
             const npy_intp row = b->rows[k];
-            driver.data = shared->data ? shared->data + row * shared->data_stride : NULL;
+            driver.data =
+                shared->data ? shared->data + (b->first + row) * shared->data_stride : NULL;
             batch_start_row(b, &run, shared->slots, seat, row);
-            run.started = shared->started;
             drive_compiled(&run, &driver, batch_row(b, b->jac, row));
             batch_report_row(b, &run);
+            if (driver.polls) {
+                batch_show_progress(&shared->batch, k + 1, &run.error);
+            }
             cancel_on_error(shared, &run);
         }
     }
@@ -72,7 +74,7 @@ PyObject *solve_compiled_batch(PyObject *module, PyObject *args) {
     (void)module;
     PyObject *description, *arrays;
     unsigned long long function, data;
-    crew shared = {.started = seconds_now()};
+    crew shared = {0};
     batch *b = &shared.batch;
     if (!PyArg_ParseTuple(args, "OO!KKn", &description, &PyTuple_Type, &arrays, &function, &data,
                           &shared.data_stride) ||

@@ -3,8 +3,6 @@
 
 #include <time.h>
 
-static const double PROGRESS_SECONDS = 0.1; /* as often as an eye can follow */
-
 #ifndef CLOCK_MONOTONIC
 #define READ_CLOCK(clock, now) timespec_get(now, TIME_UTC)
 #else

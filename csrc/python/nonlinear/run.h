@@ -43,6 +43,8 @@ typedef double compiled_objective(size_t n, const double *x, double *g, void *da
 
 enum { NAN_BYTE = 0xFF }; /* repeated, it is NaN in every floating-point type */
 
+static const double PROGRESS_SECONDS = 0.1; /* as often as an eye can follow */
+
 /* plan.c */
 int read_plan(run_plan *plan, PyObject *description);
 PyObject *new_workspace(size_t bytes, size_t count);
@@ -97,7 +99,7 @@ PyObject *pack_settings(PyObject *module, PyObject *values);
 PyObject *field_to_object(const ncg_field *field, const void *base);
 int field_from_object(const ncg_field *field, void *base, PyObject *value);
 
-/* batch.c */
+/* batch_vectorised.c and batch_compiled.c */
 PyObject *solve_batch(PyObject *module, PyObject *args);
 PyObject *solve_compiled_batch(PyObject *module, PyObject *args);
 
