@@ -14,6 +14,7 @@ from ._common.last import last_result
 from ._common.result import Reason, Result
 from ._entry.compare import compare
 from ._entry.curve_fit import curve_fit, fit
+from ._entry.fit_batch import fit_batch
 from ._entry.fmin import fmin_bfgs, fmin_cg, fmin_l_bfgs_b, fmin_ncg
 from ._entry.least_squares import least_squares, leastsq
 from ._entry.minimize import minimize
@@ -39,6 +40,7 @@ __all__ = [
     "conjugate_directions",
     "curve_fit",
     "fit",
+    "fit_batch",
     "fmin_bfgs",
     "fmin_cg",
     "fmin_l_bfgs_b",

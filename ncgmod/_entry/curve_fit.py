@@ -1,16 +1,14 @@
 """`curve_fit` and `fit`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common import checks, last
-from .._common.checks import WrongKind
 from .._common.convert import Array
 from .._common.result import Result
-from .._common.tags import check_same_points
 from .._fit.named import name_fields
 from .._least_squares import curve, report
 from .._least_squares.band import drawing_of
@@ -35,14 +33,6 @@ def _first_residuals(ready: curve.Curve) -> Array:
         return ready.model.first(ready.start)
     with np.errstate(all="ignore"):
         return ready.model.first(ready.start)
-
-
-def _check_held(x: Any, y: Any, sigma: Any, words: Words) -> None:
-    if type(x) is type(y) is np.ndarray:
-        return
-    if isinstance(x, Iterator):
-        raise WrongKind(f"{words.x} is an iterator, which one call would use up: give a list")
-    check_same_points([(words.x, x), (words.y, y), ("'sigma'", sigma)])
 
 
 def curve_fit(
@@ -108,7 +98,7 @@ def curve_fit(
     """
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument.")
-    _check_held(xdata, ydata, sigma, _SCIPY_WORDS)
+    curve.check_held(xdata, ydata, sigma, _SCIPY_WORDS)
     data = read_data(xdata, ydata, sigma, _SCIPY_WORDS, check_finite, nan_policy)
     read = curve.read_model(f, data, _SCIPY_WORDS, p0, bounds)
     is_bounded = bounds is not UNBOUNDED and bool(np.isfinite(read[-1]).any())
@@ -188,7 +178,7 @@ def fit(
     >>> print(f"{res.x['tau']:.3g} +- {res.stderr['tau']:.1g}, {res.dof} degrees of freedom")
     2e-07 +- 4e-10, 28 degrees of freedom
     """
-    _check_held(x, y, sigma, _OUR_WORDS)
+    curve.check_held(x, y, sigma, _OUR_WORDS)
     data = read_data(x, y, sigma, _OUR_WORDS, None, nan_policy)
     read = curve.read_model(model, data, _OUR_WORDS, p0, bounds)
     layout = read[0].names = read[0].layout()

@@ -1,15 +1,17 @@
 """A curve fit, from the caller's arguments to its outcome."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common import checks, last
+from .._common.checks import WrongKind
 from .._common.convert import Array
 from .._common.exceptions import Catcher
 from .._common.result import Result
+from .._common.tags import check_same_points
 from . import job, report
 from .automatic import Automatic, is_library
 from .data import Data, Model, Words
@@ -19,7 +21,7 @@ from .search import Found, Search, may_be_in_trouble
 from .settings import read_settings
 from .solve import Problem, Wants
 
-_FROM_SEARCH = " The start came from a search, since the first one did less well."
+FROM_SEARCH = " The start came from a search, since the first one did less well."
 
 
 class Curve(NamedTuple):
@@ -30,6 +32,14 @@ class Curve(NamedTuple):
     start: Array
     missing: Array
     catcher: Catcher | None
+
+
+def check_held(x: Any, y: Any, sigma: Any, words: Words) -> None:
+    if type(x) is type(y) is np.ndarray:
+        return
+    if isinstance(x, Iterator):
+        raise WrongKind(f"{words.x} is an iterator, which one call would use up: give a list")
+    check_same_points([(words.x, x), (words.y, y), ("'sigma'", sigma)])
 
 
 def read_model(
@@ -98,6 +108,6 @@ def solve(curve: Curve, first: Array, search: bool | None) -> Found:
 
 def finish_message(curve: Curve, found: Found, result: Result) -> None:
     if found.by_search:
-        result["message"] += _FROM_SEARCH
+        result["message"] += FROM_SEARCH
     if curve.catcher:
         curve.catcher.report(result)

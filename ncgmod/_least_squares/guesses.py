@@ -15,6 +15,7 @@ _FINENESS = 4  # bins for each point, and frequencies for each cycle, in the per
 _MOST_BINS = 2**18
 _TONES = 3  # the periodogram's peaks that are tried
 _FEWEST_CYCLES = 1.5  # a slower wave is a trend
+FEWEST_CROSSINGS = 2 * _FEWEST_CYCLES  # of its mean, by a wave
 _FEWEST_POINTS = 20  # with fewer, a pattern cannot be told from noise
 _CHANCE = 2.0  # deviations by which neighbours' correlation exceeds zero in 2% of good fits
 _SPIKE = 5.0  # deviations: normal noise seldom has one in a million points
@@ -33,16 +34,25 @@ def coordinates_of(x: Any, size: int) -> list[Array]:
     return [row for row in rows if np.isfinite(row).all() and row.min() < row.max()]
 
 
+def look_like_noise(ordered: Array, counts: Array | int) -> Array:
+    """Whether neighbours are unrelated and nothing stands out, for each of several fits.
+
+    The axes are the fits, their points in the order of x, and the parts of a number. Zeros follow
+    the ``counts`` points that a fit has.
+    """
+    ordered = ordered / np.abs(ordered).max(axis=(1, 2), keepdims=True)
+    squares, sizes = np.einsum("ijk,ijk->i", ordered, ordered), counts * ordered.shape[2]
+    correlation = np.einsum("ijk,ijk->i", ordered[:, 1:], ordered[:, :-1]) / squares
+    is_unrelated = correlation * np.sqrt(sizes) < _CHANCE
+    return np.asarray(is_unrelated & (squares * _SPIKE**2 > sizes) & (counts >= _FEWEST_POINTS))
+
+
 def looks_like_noise(residuals: Array, coordinates: list[Array]) -> bool:
-    """Whether neighbours are unrelated and nothing stands out. ``residuals`` has a column for each
-    part of a number."""
-    if len(residuals) < _FEWEST_POINTS or len(coordinates) != 1:
+    """The same for one fit, with its points in any order."""
+    if len(coordinates) != 1:
         return False
-    ordered = residuals[np.argsort(coordinates[0], kind="stable")] / np.abs(residuals).max()
-    squares = np.vdot(ordered, ordered)
-    correlation = np.vdot(ordered[1:], ordered[:-1]) / squares
-    is_unrelated = correlation * math.sqrt(ordered.size) < _CHANCE
-    return bool(is_unrelated and squares * _SPIKE**2 > ordered.size)
+    ordered = residuals[np.argsort(coordinates[0], kind="stable")]
+    return bool(look_like_noise(ordered[None], len(ordered))[0])
 
 
 def _tones(t: Array, signal: Array) -> Array:
@@ -66,7 +76,7 @@ def wrapped(angle: Array) -> Array:
 def unaliased(values: Array, coordinates: list[Array], y: Array) -> Iterator[tuple[int, float]]:
     """The place of each value that, as a frequency or a period, is an alias of one of the tones
     in y, and the value for that tone."""
-    if np.count_nonzero(np.diff(y > y.mean())) < 2 * _FEWEST_CYCLES:
+    if np.count_nonzero(np.diff(y > y.mean())) < FEWEST_CROSSINGS:
         return
     for t in coordinates:
         gap, tones = np.diff(np.unique(t)).min(), _tones(t, y / (np.abs(y).max() or 1))

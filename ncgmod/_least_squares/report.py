@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,14 +33,14 @@ _CODES = {
     "aborted": (-2, 5),
 }
 _STALLED = (-1, 6)
-_REASONS = {
+REASONS = {
     **Reason.__members__,
     "ftol and xtol": Reason.ftol,
     "slow": Reason.ftol,
     "aborted": Reason.callback,
 }
 
-_MESSAGES = {
+MESSAGES = {
     "minimum": "The fit has converged.",
     "gtol": "`gtol` termination condition is satisfied.",
     "ftol": "`ftol` termination condition is satisfied.",
@@ -67,8 +68,21 @@ _MESSAGES = {
 }
 
 
+def codes_of(ending: str) -> tuple[int, int]:
+    return _CODES.get(ending, _STALLED)
+
+
 def status_of(outcome: Outcome, as_minpack: bool) -> int:
-    return _CODES.get(outcome.ending, _STALLED)[as_minpack]
+    return codes_of(outcome.ending)[as_minpack]
+
+
+def is_noisy(precision: Any, resolution: Any) -> Any:
+    """Of one fit, or of each in an array, as is the next."""
+    return (precision > _NOISY) & (resolution > _BLURRED)
+
+
+def is_blurred(margin: Any) -> Any:
+    return (margin > 0) & (margin < _FAIR_MARGIN)
 
 
 def found(outcome: Outcome, finding: int) -> list[int]:
@@ -91,7 +105,7 @@ def _along(problem: Problem, indices: list[int]) -> str:
 
 
 def message(problem: Problem, outcome: Outcome) -> str:
-    text = _MESSAGES[outcome.ending]
+    text = MESSAGES[outcome.ending]
     if not outcome.success:
         return text.format(
             cost=outcome.size * outcome.size / 2,
@@ -110,7 +124,7 @@ def message(problem: Problem, outcome: Outcome) -> str:
         )
     if kinks := found(outcome, AT_KINK):
         text += f" The minimum is at a kink in {names_of(problem, kinks)}."
-    if outcome.precision > _NOISY and outcome.resolution > _BLURRED and outcome.size > 0:
+    if is_noisy(outcome.precision, outcome.resolution) and outcome.size > 0:
         text += (
             f" The residuals have noise of {outcome.precision:.1g} of their terms, which hides any "
             f"change of less than {min(outcome.resolution, 1):.1g} of the cost."
@@ -126,7 +140,7 @@ def brief_result(problem: Problem, outcome: Outcome, history: Result | None) -> 
         fun=outcome.r,
         success=outcome.success,
         status=status_of(outcome, as_minpack=False),
-        reason=_REASONS[outcome.ending],
+        reason=REASONS[outcome.ending],
         message=message(problem, outcome),
         nit=outcome.nit,
         nfev=outcome.trials,
@@ -183,9 +197,9 @@ def covariance_of(problem: Problem, outcome: Outcome) -> Array:
 def add_errors(result: Result, problem: Problem, outcome: Outcome) -> None:
     covariance = covariance_of(problem, outcome)
     stderr, (lower, upper) = np.sqrt(covariance.diagonal()), problem.box
-    is_blurred = 0 < outcome.margin < _FAIR_MARGIN
-    is_reliable = outcome.success and not is_blurred and bool(np.isfinite(stderr).all())
-    if is_blurred:
+    is_inexact = is_blurred(outcome.margin)
+    is_reliable = outcome.success and not is_inexact and bool(np.isfinite(stderr).all())
+    if is_inexact:
         result["message"] += " The Jacobian is too ill-conditioned for the errors to be exact."
     result.update(covariance=covariance, stderr=stderr, stderr_reliable=is_reliable)
     if problem.wants.by_scatter and freedom(outcome) <= 0:

@@ -34,8 +34,8 @@ _MOST_ROUNDS, _IDLE_ROUNDS = 6, 2  # in all, and in a row without a better fit
 _TRIALS, _TRIALS_EACH = 60, 20  # for a descent that is only a candidate, and for each parameter
 _STRAIGHT = 1e-4  # a bend beside the change; float32 is still below it
 _CLEARLY = 1e-6  # share of the residuals' norm by which a better fit is better
-_EXACT = 30  # roundings of the data: residuals below that are all equally good
-_EXPLAINED = 0.7  # of the data's spread is left by a fit that has missed the signal
+EXACT = 30  # roundings of the data: residuals below that are all equally good
+EXPLAINED = 0.7  # of the data's spread is left by a fit that has missed the signal
 _FAR = 1e12  # a linear parameter's step, where a step of 1 is lost beside the rest of the model
 _SEARCH_SHARE = 0.5  # of a budget; the rest is for the best descent to finish
 _FINAL = ("callback", "maxtime", "bad_gradient")  # endings that another start would not mend
@@ -69,6 +69,10 @@ def _norm(v: Array) -> float:
     return largest * _norm(v / largest)
 
 
+def short_trials(n: int) -> int:
+    return _TRIALS + _TRIALS_EACH * n
+
+
 def may_be_in_trouble(outcome: Outcome) -> bool:
     """Whether a fit has failed, or may be on a plateau."""
     return not outcome.success or bool(report.found(outcome, report.UNDETERMINED))
@@ -88,7 +92,7 @@ class Search:
         self.parts = 1 + model.is_complex
         self.target: Array = model.weighed(model.target)
         self.coordinates = coordinates_of(model.data.x, model.count // self.parts)
-        self.exact = _EXACT * model.rounding * _norm(self.target)
+        self.exact = EXACT * model.rounding * _norm(self.target)
         self.is_bounded = bool(np.isfinite(problem.box).any())
         self.linear = self.guessed = np.zeros(0, int)
 
@@ -110,7 +114,7 @@ class Search:
 
     def descend(self, x: Array, first: Array | None, *, is_short: bool, is_shown: bool) -> Descent:
         calls, trials, seconds = self._left()
-        cap = _TRIALS + _TRIALS_EACH * x.size if is_short else most_trials(self.settings, x.size)
+        cap = short_trials(x.size) if is_short else most_trials(self.settings, x.size)
         settings = dataclasses.replace(
             self.settings, most_calls=calls, most_trials=min(cap, trials), maxtime=max(seconds, 0)
         )
@@ -138,7 +142,7 @@ class Search:
         if size <= self.exact:
             return True
         target = self.target.reshape(-1, self.parts)
-        return size < _EXPLAINED * _norm((target - target.mean(axis=0)).ravel()) and (
+        return size < EXPLAINED * _norm((target - target.mean(axis=0)).ravel()) and (
             looks_like_noise(outcome.r.reshape(-1, self.parts), self.coordinates)
         )
 
@@ -168,7 +172,7 @@ class Search:
             uneven = np.linspace(1.3, 0.7, len(chosen))
             step = self._beside(x, chosen, (np.abs(x[chosen]) + 1) * uneven)
             middle, far = (self.predict(self._at(x, chosen, share * step)) for share in (0.5, 1))
-            change, noise = _norm(far - values), _EXACT * self.model.rounding * _norm(values)
+            change, noise = _norm(far - values), EXACT * self.model.rounding * _norm(values)
             if not _norm(far - 2 * middle + values) <= _STRAIGHT * change + noise < math.inf:
                 return False
             has_effect |= change > noise

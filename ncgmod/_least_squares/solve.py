@@ -99,7 +99,7 @@ def most_trials(settings: Settings, n: int, form: Form = Form.DENSE) -> int:
     return settings.most_trials or settings.most_calls
 
 
-def _packed(problem: Problem, n: int, form: Form) -> tuple[Any, ...]:
+def packed(problem: Problem, n: int, form: Form) -> tuple[Any, ...]:
     settings = problem.settings
     return (
         machine.instruction_set.get(),
@@ -134,7 +134,7 @@ def run(
         residuals.parts(),
         (first, supplied, loss, observer, _lateness(settings.maxtime)),
         (x, *box, m, form, *(pattern[:2] if pattern else (None, None))),
-        _packed(problem, n, form),
+        packed(problem, n, form),
         wants.jacobian,
         wants.by_scatter,
     )

@@ -33,7 +33,8 @@ def _error(error: float, is_reliable: bool) -> str:
 
 def error_table(result: dict[str, Any]) -> list[tuple[str, str, str]]:
     """Names, values and errors under a heading, or nothing if the result has no errors."""
-    if "stderr" not in result or "x" not in result:
+    is_batch = isinstance(result.get("stderr_reliable"), np.ndarray)
+    if "stderr" not in result or "x" not in result or is_batch:
         return []
     try:
         layout, values = layout_of(result["x"])

@@ -96,6 +96,15 @@ def curve(function, name, value):
     return f"{name}|{name}data", call
 
 
+def curves(name, value):
+    def call(hold):
+        given = {"x": START, "Y": A[:2], "p0": START, "sigma": SCALES} | {name: hold(value)}
+        res = ncg.fit_batch(parabola, **given)
+        return np.append(list(res.x.values()), res.covariance)
+
+    return name, call
+
+
 FMINS = "fmin_cg", "fmin_bfgs", "fmin_ncg", "fmin_l_bfgs_b"
 # The name that an error must have, and the call, given a way to hold an array.
 CALLS = {
@@ -177,6 +186,13 @@ CALLS = {
         for name, value in [
             *[("x", START), ("y", CENTRE), ("p0", START)],
             *[("sigma", SCALES), ("sigma", A), ("bounds", BOUNDS.T)],
+        ]
+    },
+    **{
+        f"fit_batch {name} {np.ndim(value)}": curves(name, value)
+        for name, value in [
+            *[("x", START), ("Y", A[:2]), ("p0", START), ("p0", A[1:])],
+            *[("sigma", SCALES), ("sigma", A[1:] + 1), ("bounds", BOUNDS.T)],
         ]
     },
     "ichol A": ("A", lambda hold: ncg.ichol(hold(A)) @ CENTRE),

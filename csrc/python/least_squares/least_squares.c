@@ -1,10 +1,8 @@
 /* _core.solve_least_squares: arguments in, outcome out. ncgmod/_least_squares/ has checked them. */
 #include "python/least_squares/least_squares.h"
 
+#include "python/least_squares/batch.h"
 #include "python/least_squares/run.h"
-
-/* More bytes than any machine has, and few enough to count without overflow. */
-static const double MOST_BYTES = 0x1p56;
 
 static void none_to_null(PyObject **objects[], size_t count) {
     for (size_t index = 0; index < count; index++) {
@@ -24,25 +22,6 @@ static int read_callables(ncg_lsq_run *run, PyObject *residuals, PyObject *other
     none_to_null(optional, sizeof optional / sizeof optional[0]);
     /* The data come in a tuple, since they may be None themselves. */
     run->data = PyTuple_Check(run->data) ? PyTuple_GetItem(run->data, 0) : NULL;
-    return 0;
-}
-
-static int read_settings(ncg_lsq_problem *problem, PyObject *settings) {
-    int isa, loss, is_central, tests_as_minpack, wants_errors;
-    long long most_trials, most_calls;
-    if (!PyArg_ParseTuple(settings, "ipddiddddppLL", &isa, &is_central, &problem->rounding,
-                          &problem->stated_precision, &loss, &problem->loss_scale, &problem->ftol,
-                          &problem->xtol, &problem->gtol, &tests_as_minpack, &wants_errors,
-                          &most_trials, &most_calls)) {
-        return -1;
-    }
-    problem->isa = isa;
-    problem->loss = loss;
-    problem->is_central = is_central;
-    problem->tests_as_minpack = tests_as_minpack;
-    problem->wants_errors = wants_errors;
-    problem->most_trials = most_trials;
-    problem->most_calls = most_calls;
     return 0;
 }
 
@@ -111,8 +90,7 @@ static PyObject *outcome_of(const ncg_lsq_run *run, bool wants_values, bool by_s
 }
 
 static PyObject *new_workspace(const ncg_lsq_problem *problem) {
-    const double n = (double)problem->n;
-    if (problem->form == NCG_LSQ_DENSE && 64 * n * (n + (double)problem->m) > MOST_BYTES) {
+    if (ncg_lsq_is_too_large(problem)) {
         return PyErr_NoMemory();
     }
     npy_intp size = (npy_intp)ncg_lsq_workspace_size(problem);
@@ -127,7 +105,8 @@ static PyObject *solve_least_squares(PyObject *module, PyObject *args) {
     if (!PyArg_ParseTuple(args, "O!O!O!O!pp", &PyTuple_Type, &residuals, &PyTuple_Type, &others,
                           &PyTuple_Type, &shape, &PyTuple_Type, &settings, &wants_values,
                           &by_scatter) ||
-        read_callables(&run, residuals, others) < 0 || read_settings(&run.problem, settings) < 0) {
+        read_callables(&run, residuals, others) < 0 ||
+        ncg_lsq_read_settings(&run.problem, settings) < 0) {
         return NULL;
     }
     const double *x0 = read_shape(&run.problem, shape);
@@ -160,6 +139,11 @@ int ncg_py_add_least_squares(PyObject *module) {
     static PyMethodDef functions[] = {
         {"solve_least_squares", solve_least_squares, METH_VARARGS,
          "Run on checked arguments. Gives the outcome, any exception, and where that was raised."},
+        {"solve_least_squares_batch", ncg_lsq_solve_batch, METH_VARARGS,
+         "Fit one vectorised model to each row of an array."},
         {NULL, NULL, 0, NULL}};
-    return PyModule_AddFunctions(module, functions);
+    PyObject *endings = ncg_name_tuple(ncg_lsq_ending_names);
+    const int added = PyModule_AddObjectRef(module, "LEAST_SQUARES_ENDINGS", endings);
+    Py_XDECREF(endings);
+    return added < 0 ? -1 : PyModule_AddFunctions(module, functions);
 }

@@ -6,6 +6,33 @@
 /* Entries of the Jacobian. Less is quicker than releasing the GIL and taking it back. */
 enum { WORK_WORTH_THE_GIL = 1U << 16U };
 
+/* More bytes than any machine has, and few enough to count without overflow. */
+static const double MOST_BYTES = 0x1p56;
+
+int ncg_lsq_read_settings(ncg_lsq_problem *problem, PyObject *settings) {
+    int isa, loss, is_central, tests_as_minpack, wants_errors;
+    long long most_trials, most_calls;
+    if (!PyArg_ParseTuple(settings, "ipddiddddppLL", &isa, &is_central, &problem->rounding,
+                          &problem->stated_precision, &loss, &problem->loss_scale, &problem->ftol,
+                          &problem->xtol, &problem->gtol, &tests_as_minpack, &wants_errors,
+                          &most_trials, &most_calls)) {
+        return -1;
+    }
+    problem->isa = isa;
+    problem->loss = loss;
+    problem->is_central = is_central;
+    problem->tests_as_minpack = tests_as_minpack;
+    problem->wants_errors = wants_errors;
+    problem->most_trials = most_trials;
+    problem->most_calls = most_calls;
+    return 0;
+}
+
+bool ncg_lsq_is_too_large(const ncg_lsq_problem *problem) {
+    const double n = (double)problem->n;
+    return problem->form == NCG_LSQ_DENSE && 64 * n * (n + (double)problem->m) > MOST_BYTES;
+}
+
 PyObject *ncg_lsq_vector(const double *values, int64_t count) {
     npy_intp length = (npy_intp)count;
     PyObject *vector = PyArray_SimpleNew(1, &length, NPY_DOUBLE);

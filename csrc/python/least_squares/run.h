@@ -29,6 +29,12 @@ typedef struct {
 /* Serves the solver until it is done. An exception is left in `error`. */
 void ncg_lsq_drive(ncg_lsq_run *run);
 
+/* From `packed`, in ncgmod/_least_squares/solve.py. */
+int ncg_lsq_read_settings(ncg_lsq_problem *problem, PyObject *settings);
+
+/* Whether even the size of its workspace could overflow. */
+bool ncg_lsq_is_too_large(const ncg_lsq_problem *problem);
+
 ncg_lsq_hooks ncg_lsq_hooks_of(ncg_lsq_run *run);
 
 /* A new vector with a copy of the values. */

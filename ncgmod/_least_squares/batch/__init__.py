@@ -1,0 +1,1 @@
+"""Many curve fits of one model. `run` has the order of the work."""
