@@ -34,7 +34,7 @@ def coordinates_of(x: Any, size: int) -> list[Array]:
     return [row for row in rows if np.isfinite(row).all() and row.min() < row.max()]
 
 
-def look_like_noise(ordered: Array, counts: Array | int) -> Array:
+def look_like_noise(ordered: Array, counts: Array | int, fitted: Array | int) -> Array:
     """Whether neighbours are unrelated and nothing stands out, for each of several fits.
 
     The axes are the fits, their points in the order of x, and the parts of a number. Zeros follow
@@ -43,16 +43,17 @@ def look_like_noise(ordered: Array, counts: Array | int) -> Array:
     ordered = ordered / np.abs(ordered).max(axis=(1, 2), keepdims=True)
     squares, sizes = np.einsum("ijk,ijk->i", ordered, ordered), counts * ordered.shape[2]
     correlation = np.einsum("ijk,ijk->i", ordered[:, 1:], ordered[:, :-1]) / squares
+    correlation += fitted / sizes  # about what so many parameters take out of noise
     is_unrelated = correlation * np.sqrt(sizes) < _CHANCE
     return np.asarray(is_unrelated & (squares * _SPIKE**2 > sizes) & (counts >= _FEWEST_POINTS))
 
 
-def looks_like_noise(residuals: Array, coordinates: list[Array]) -> bool:
+def looks_like_noise(residuals: Array, coordinates: list[Array], fitted: int) -> bool:
     """The same for one fit, with its points in any order."""
     if len(coordinates) != 1:
         return False
     ordered = residuals[np.argsort(coordinates[0], kind="stable")]
-    return bool(look_like_noise(ordered[None], len(ordered))[0])
+    return bool(look_like_noise(ordered[None], len(ordered), fitted)[0])
 
 
 def _tones(t: Array, signal: Array) -> Array:

@@ -30,6 +30,7 @@ SEED = 0  # fixed, so that the same call gives the same answer
 _GUESSES = 20  # in a round, for each parameter that is guessed
 _REDRAWS = 6  # of one parameter, each time that a guess is improved
 _DESCENTS = 3  # in a round
+_SHAKES, _SHAKE = 2, 0.3  # descents in a round from the best fit, with its logarithms this far off
 _MOST_ROUNDS, _IDLE_ROUNDS = 6, 2  # in all, and in a row without a better fit
 _TRIALS, _TRIALS_EACH = 60, 20  # for a descent that is only a candidate, and for each parameter
 _STRAIGHT = 1e-4  # a bend beside the change; float32 is still below it
@@ -143,7 +144,7 @@ class Search:
             return True
         target = self.target.reshape(-1, self.parts)
         return size < EXPLAINED * _norm((target - target.mean(axis=0)).ravel()) and (
-            looks_like_noise(outcome.r.reshape(-1, self.parts), self.coordinates)
+            looks_like_noise(outcome.r.reshape(-1, self.parts), self.coordinates, outcome.rank)
         )
 
     def is_better(self, one: Outcome, other: Outcome) -> bool:
@@ -251,6 +252,13 @@ class Search:
             is_kept = rng.random(draws.shape).argsort(axis=1) >= rng.integers(1, 3, (len(draws), 1))
             draws = np.where(is_kept, best.x[guessed], draws)
             starts.append(min(self._varied(best.x, guessed, draws), key=_size))
+            # Two parts of a model often end up on one feature. A shake may part them.
+            lower, upper = (side[guessed] for side in self.problem.box)
+            for _ in range(_SHAKES):
+                draws = best.x[guessed] * np.exp(rng.normal(0, _SHAKE, (_REDRAWS, guessed.size)))
+                starts.append(
+                    min(self._varied(best.x, guessed, draws.clip(lower, upper)), key=_size)
+                )
         return sorted((start for start in starts if start.size < math.inf), key=_size)
 
     def _plainer(self, outcome: Outcome, unknown: Array) -> Array | None:

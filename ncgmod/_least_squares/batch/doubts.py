@@ -52,7 +52,7 @@ def _needs_no_search(block: Block, model: Model) -> Array:
         order = np.argsort(coordinates[0], kind="stable")
         ordered = _closed_up(block.r.reshape(shape)[:, order], is_missing[:, order])
         is_explained = norms(r) < search.EXPLAINED * norms(centred(target))
-        is_convincing |= is_explained & guesses.look_like_noise(ordered, counts)
+        is_convincing |= is_explained & guesses.look_like_noise(ordered, counts, block.x.shape[1])
     is_above = centred(target + r)[..., 0] > 0
     crossings = np.count_nonzero(np.diff(is_above) & is_point[:, 1:, 0], axis=1)
     is_quick = block.summary["trials"] < search.short_trials(block.x.shape[1])
