@@ -19,6 +19,8 @@ def main(words: Sequence[str] | None = None) -> None:
     parser.add_argument("path", nargs="?", help="of the data, for nist, search and bundle")
     parser.add_argument("--seed", type=int, default=0, help="for units, starts and the search")
     parser.add_argument("--no-peers", action="store_true", help="run only ncg and MINPACK")
+    forms = ["plain", "units"]
+    parser.add_argument("--form", choices=forms, help="of cutest, to run only one")
     args = parser.parse_args(words)
     if args.path is None and args.question in ("nist", "search", "bundle"):
         parser.error(f"{args.question} needs the path of its data")
@@ -27,7 +29,7 @@ def main(words: Sequence[str] | None = None) -> None:
             case "nist":
                 accuracy.on_nist(args.path, args.seed, not args.no_peers)
             case "cutest":
-                accuracy.on_cutest(args.seed, not args.no_peers)
+                accuracy.on_cutest([args.form] if args.form else forms, args.seed, not args.no_peers)
             case "search":
                 search.compare(args.path, args.seed)
             case "speed":

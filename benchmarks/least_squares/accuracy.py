@@ -97,7 +97,7 @@ def on_nist(folder: str, seed: int, peers: bool) -> None:
     _compare_errors(regressions)
 
 
-def on_cutest(seed: int, peers: bool) -> None:
+def on_cutest(forms: Sequence[str], seed: int, peers: bool) -> None:
     """Print the table for CUTEst's small systems of residuals."""
     problems = [cutest.load(name) for name in cutest.names()]
-    _compare({form: (problems, form) for form in ("plain", "units")}, seed, peers)
+    _compare({form: (problems, form) for form in forms}, seed, peers)
