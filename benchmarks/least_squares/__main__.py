@@ -29,7 +29,9 @@ def main(words: Sequence[str] | None = None) -> None:
             case "nist":
                 accuracy.on_nist(args.path, args.seed, not args.no_peers)
             case "cutest":
-                accuracy.on_cutest([args.form] if args.form else forms, args.seed, not args.no_peers)
+                accuracy.on_cutest(
+                    [args.form] if args.form else forms, args.seed, not args.no_peers
+                )
             case "search":
                 search.compare(args.path, args.seed)
             case "speed":

@@ -40,7 +40,7 @@ static void *lay_out(const ncg_lsq_problem *problem, ncg_arena *arena) {
     by_cg state = {
         .linear = {.space = {.n = n, .threads = 1},
                    .method = ncg_linear_find_method("cg"),
-                   .operators = {{NCG_OPERATOR_EXTERNAL}, {NCG_OPERATOR_EXTERNAL}},
+                   .operators = {{.kind = NCG_OPERATOR_EXTERNAL}, {.kind = NCG_OPERATOR_EXTERNAL}},
                    .isa = problem->isa,
                    .column_count = 1,
                    .width = 1,
