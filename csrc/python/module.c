@@ -4,6 +4,7 @@
 
 #include "python/least_squares/least_squares.h"
 #include "python/linear/linear.h"
+#include "python/measure/jacobian.h"
 #include "python/measure/measure.h"
 #include "python/nonlinear/packing.h"
 #include "python/nonlinear/run.h"
@@ -30,7 +31,8 @@ static int execute(PyObject *module) {
     PyObject *run_type = PyType_FromModuleAndSpec(module, &run_type_spec, NULL);
     const int added = PyModule_AddObjectRef(module, "Run", run_type);
     Py_XDECREF(run_type);
-    if (added < 0 || ncg_py_add_linear(module) < 0 || ncg_py_add_least_squares(module) < 0) {
+    if (added < 0 || ncg_py_add_linear(module) < 0 || ncg_py_add_least_squares(module) < 0 ||
+        ncg_py_add_jacobian(module) < 0) {
         return -1;
     }
 #ifndef NCG_NO_THREADS
