@@ -44,6 +44,7 @@ class Reason(enum.StrEnum):
     indefinite = enum.auto()
     not_symmetric = enum.auto()
     singular = enum.auto()
+    infeasible = enum.auto()
 
     def __repr__(self) -> str:
         return repr(self.value)
@@ -103,6 +104,8 @@ class Result(LazyDict):
         The iterations, the calls of the function and the calls of the gradient.
     method, line_search : str
         What really ran.
+    maxcv, multipliers
+        With ``constraints``: the largest violation, and the Lagrange multipliers.
     stderr, covariance
         With ``covariance=``: the standard errors, shaped like ``x``, and the covariance matrix.
     history

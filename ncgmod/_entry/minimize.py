@@ -11,11 +11,11 @@ from .._common.layout import Layout, Start
 from .._common.result import Result
 from .._common.signatures import without_annotations
 from .._minimize import sharded
-from .._minimize.handover import hand_over, is_for_scipy, takes_tol
+from .._minimize.handover import hand_over, has_constraints, is_for_scipy, takes_tol
 from .._minimize.job import Job
 from .._minimize.options import MethodChoice, merge_options
 from .._minimize.report import display
-from . import wrapped
+from . import constrained, wrapped
 
 Objective: TypeAlias = Callable[..., Any]
 GradientSource: TypeAlias = Literal["2-point", "3-point", "cs", "jax", "torch", "autograd"]
@@ -59,6 +59,8 @@ def solve(
     if hasattr(method, "with_defaults"):  # scipy_method(...), which a changed import leaves behind
         method, options = method.with_defaults(options)
     handed_over = (method is not None or options) and is_for_scipy(method, options)
+    if "constraints" in options and not handed_over and has_constraints(options):
+        return constrained.solve(f, jac, x0, args, method, options, result_type)
     plain = functools.partial(hand_over, keywords) if handed_over else _solve_plain
     if wrapped.is_needed(jac, x0, options):
         result = wrapped.solve(plain, f, jac, x0, args, method, options, result_type)
@@ -186,8 +188,9 @@ def minimize(*positional: Any, **keywords: Any) -> Result:
     bounds : sequence, dict or scipy.optimize.Bounds
         A pair ``(low, high)`` for each variable, or one pair for all. None means no bound.
         ``fun`` is never called outside them.
-    constraints : sequence
-        As in SciPy, to which a call with constraints is handed.
+    constraints : dict, LinearConstraint, NonlinearConstraint, or a sequence of them
+        As in SciPy: ``{"type": "eq", "fun": c}`` asks for ``c(x) == 0``, and ``"ineq"`` for
+        ``c(x) >= 0``. The result gains ``maxcv`` and ``multipliers``.
     tol : float
         Another name for ``gtol``.
     callback : callable

@@ -93,7 +93,7 @@ def _request(problem: Problem, options: dict[str, Any]) -> Request | None:
     return Request(problem._replace(f=f, jac=jac), options)
 
 
-def _prepare(
+def prepare(
     f: Any, jac: Any, container: Container, args: Any, method: Any, options: dict[str, Any]
 ) -> tuple[Problem, dict[str, Any], Request | None, Catcher | None]:
     problem = plain_problem(f, jac, container.start, args, container=container)
@@ -128,7 +128,7 @@ def solve(
 ) -> Result:
     container = Container(x0, may_try="comm" not in options)
     try:
-        problem, options, request, catcher = _prepare(f, jac, container, args, method, options)
+        problem, options, request, catcher = prepare(f, jac, container, args, method, options)
     except Exception as error:
         sharded.fail_together(error, options)
     f, jac, x, args, layout, _ = problem

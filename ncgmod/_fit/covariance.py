@@ -2,7 +2,8 @@
 
 import math
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,18 @@ _CONDITION_POWER = -0.75  # of epsilon: 5e11 in float64, where rounding in f's o
 _NEAR = 0.005  # in the negative log-likelihood: a tenth of a standard error
 _MOST_NAMED = 6
 _WORTH_MEASURING = ("maxiter", "rounding", "line_search")  # besides success
+# Of a variable's size: SciPy's methods may stop so far short of a bound that they press on.
+_SHORT_OF_BOUND = 1e-8
+_ROUNDINGS = 4  # of f, within which the bound itself is as good
+
+
+class Reduced(NamedTuple):
+    """f over the moves from x that keep the active constraints."""
+
+    problem: Problem  # whose x, all zeros, stands for the answer
+    box: tuple[Array, Array]
+    basis: Array  # the move of x for each of its variables, as a column
+    free: Array  # the entries of x that no bound holds
 
 
 class Request:
@@ -39,10 +52,14 @@ class Request:
         self.maxfev = ours.get("maxfev", math.inf)
         self.deadline = time.monotonic() + ours.get("maxtime", math.inf)
         self.hess, self.hessp = options.get("hess"), options.get("hessp")
+        self.samplers: list[Sampler] = []
         if "comm" in options:
             raise ValueError("'covariance' cannot be sharded over 'comm': no rank has the whole x")
         if options.get("constraints"):
-            raise ValueError("'covariance' allows for 'bounds', but not for 'constraints'")
+            raise ValueError(
+                "'covariance' is not for 'constraints' under one of SciPy's methods: leave "
+                "'method' out"
+            )
         self.box = flat_box(options.get("bounds"), problem.x)
         n = np.count_nonzero(self.box[0] < self.box[1])
         is_cheap = has_gradient(problem) or callable(self.hess) or callable(self.hessp)
@@ -81,13 +98,19 @@ class Request:
             return f"the Hessian is too ill-conditioned ({found.condition:.0e}) to trust"
         return None
 
-    def _measure(self, sampler: Sampler, result: Result, matrix: Array, free: Array) -> str | None:
+    def _measure(
+        self, sampler: Sampler, result: Result, matrix: Array, free: Array, basis: Array | None
+    ) -> str | None:
         """Fills the matrix, and gives any reason to doubt it."""
         is_minimum = result["success"] or result.get("reason") == "rounding"
-        exact = exact_source(sampler, self.problem, self.hess, self.hessp)
+        exact = (
+            exact_source(sampler, self.problem, self.hess, self.hessp) if basis is None else None
+        )
         found = invert(sampler, exact, is_minimum)
-        block, lost = self.factor * found.matrix, np.flatnonzero(found.undetermined)
-        lost = np.arange(len(block)) if "kink" in found.shapes else lost
+        block, is_lost = self.factor * found.matrix, found.undetermined
+        if basis is not None:
+            block, is_lost = basis @ block @ basis.T, np.asarray(basis[:, is_lost].any(axis=1))
+        lost = np.arange(len(block)) if "kink" in found.shapes else np.flatnonzero(is_lost)
         block[lost] = block[:, lost] = np.nan
         block[lost, lost] = np.nan if found.shapes & {"down", "kink"} else np.inf
         matrix[np.ix_(free, free)] = block
@@ -95,36 +118,75 @@ class Request:
             return "the run did not reach a minimum"
         return self._doubt(found, sampler.epsilon, np.diag(matrix))
 
-    def _fill(self, result: Result, x: Array, matrix: Array) -> str | None:
+    def _sampler(self, result: Result, problem: Problem, *place: Any) -> Sampler:
+        """With what is left of the budgets."""
+        spent = result.get("nfev", 0) + sum(sampler.counts["nfev"] for sampler in self.samplers)
+        sampler = Sampler(problem, *place)
+        sampler.calls_left, sampler.deadline = self.maxfev - spent, self.deadline
+        self.samplers.append(sampler)
+        return sampler
+
+    def _free(self, result: Result, x: Array) -> Array:
+        """Our own methods end exactly on a bound. After SciPy's, f says whether one was meant."""
+        point, (lower, upper) = convert.reals(x), self.box
+        free = (lower < point) & (point < upper)
+        if "reason" in result:
+            return free
+        nearest = np.where(point - lower < upper - point, lower, upper)
+        sizes = np.maximum(np.abs(point), np.abs(convert.reals(self.problem.x)))
+        sizes = np.where(convert.reals(self.problem.x) == nearest, sizes.max(), sizes)
+        for index in np.flatnonzero(free & (np.abs(point - nearest) <= _SHORT_OF_BOUND * sizes)):
+            sampler = self._sampler(result, self.problem, x, self.box, np.arange(x.size) == index)
+            level = result["fun"] + _ROUNDINGS * sampler.epsilon * abs(result["fun"])
+            free[index] = not sampler.value(nearest[[index]]) <= level
+        return free
+
+    def _within_bounds(self, result: Result, x: Array, matrix: Array) -> str | None:
+        if not (free := self._free(result, x)).any():
+            return None
+        sampler = self._sampler(result, self.problem, x, self.box, free)
+        return self._measure(sampler, result, matrix, free, None)
+
+    def _along_constraints(self, result: Result, reduced: Reduced, matrix: Array) -> str | None:
+        problem, box, basis, free = reduced
+        if problem.x.size == 0:
+            matrix[np.ix_(free, free)] = 0
+            return None
+        sampler = self._sampler(result, problem, problem.x, box, np.ones(problem.x.size, bool))
+        return self._measure(sampler, result, matrix, free, basis[free])
+
+    def _fill(
+        self, result: Result, x: Array, matrix: Array, reduce: Callable[[], Reduced] | None
+    ) -> str | None:
         """The sentence to add to the message, if all is not well."""
         if not (result["success"] or result.get("reason", "maxiter") in _WORTH_MEASURING):
             return "No standard errors were computed, since the run did not reach a minimum."
-        free = (self.box[0] < convert.reals(x)) & (convert.reals(x) < self.box[1])
-        if not free.any():
-            return None
-        sampler = Sampler(self.problem, x, self.box, free)
-        sampler.calls_left, sampler.deadline = self.maxfev - result.get("nfev", 0), self.deadline
         try:
             with np.errstate(all="ignore"):
-                doubt = self._measure(sampler, result, matrix, free)
+                if reduce:
+                    doubt = self._along_constraints(result, reduce(), matrix)
+                else:
+                    doubt = self._within_bounds(result, x, matrix)
         except OutOfBudget as budget:
             return f"No standard errors were computed, since '{budget}' ran out."
         except NotFinite:
             return "No standard errors were computed, since f is not finite right beside x."
-        finally:
-            for name, count in sampler.counts.items():
-                if count:
-                    result[name] = result.get(name, 0) + count
         return doubt and f"The standard errors are doubtful: {doubt}."
 
-    def answer(self, result: Result) -> None:
-        """Add the fields to a flat result."""
+    def answer(self, result: Result, reduce: Callable[[], Reduced] | None = None) -> None:
+        """Add the fields to a flat result. A run with constraints says how to ``reduce`` f."""
         like = self.problem.x
         x = np.array(result["x"], like.dtype).reshape(like.shape)
         n = convert.reals(x).size
         matrix = np.full((n, n), np.nan)
-        with aside(result):
-            remark = self._fill(result, x, matrix)
+        try:
+            with aside(result):
+                remark = self._fill(result, x, matrix, reduce)
+        finally:
+            for sampler in self.samplers:
+                for name, count in sampler.counts.items():
+                    if count:
+                        result[name] = result.get(name, 0) + count
         stderr = np.sqrt(np.diag(matrix)).astype(x.real.dtype).view(x.dtype).reshape(x.shape)
         result.update(covariance=matrix, stderr=stderr, stderr_reliable=remark is None)
         if remark:

@@ -105,7 +105,7 @@ def _per_variable(given: Any, layout: Layout, what: str) -> Array:
 
 
 def _flat_constraints(given: Any, layout: Layout) -> list[dict[str, Any]]:
-    """For SciPy, which gets the runs that have any."""
+    """For a method of SciPy's."""
     flat = []
     for one in given if isinstance(given, list | tuple) else [given]:
         if not isinstance(one, Mapping) or "fun" not in one:

@@ -41,7 +41,14 @@ class Products:
 
 
 class Automatic:
-    def __init__(self, function: Callable[..., Any], library: str, x0: Any, args: Any) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        library: str,
+        x0: Any,
+        args: Any,
+        name: str = "the residuals",
+    ) -> None:
         def look(x: Any, *args: Any) -> None:
             raise _Shape(function(x, *args))
 
@@ -49,14 +56,14 @@ class Automatic:
             return (both[1] * function(both[0], *args)).sum()
 
         plain = plain_problem(look, library, x0, args)
-        self.x, self.layout, self.shape = plain.x, plain.layout, self._shape(plain)
+        self.x, self.layout, self.shape = plain.x, plain.layout, self._shape(plain, name)
         self.m = int(np.prod(self.shape))
         weights = np.zeros(self.shape, self.x.real.dtype)
         both = plain_problem(weighed, library, (x0, weights), args).automatic
         assert both is not None
         self.both = both
 
-    def _shape(self, plain: Any) -> tuple[int, ...]:
+    def _shape(self, plain: Any, name: str) -> tuple[int, ...]:
         try:
             plain.f(plain.x)
         except _Shape as looked:
@@ -64,7 +71,7 @@ class Automatic:
         kind = str(getattr(answer, "dtype", ""))
         if "float" not in kind:
             raise TypeError(
-                "with an automatic Jacobian the residuals must be one real array of the library, "
+                f"with an automatic Jacobian {name} must be one real array of the library, "
                 f"not {kind or convert.describe(answer)}"
             )
         self.dtype = np.float64 if "64" in kind and plain.x.dtype == float else np.float32

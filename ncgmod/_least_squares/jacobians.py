@@ -82,8 +82,7 @@ def _from_sparse(matrix: Any, name: str) -> Columns:
     return Columns(starts, indices, np.array(own.data, float))
 
 
-def read_pattern(sparsity: Any, shape: tuple[int, int]) -> Columns:
-    name = "'jac_sparsity'"
+def read_pattern(sparsity: Any, shape: tuple[int, int], name: str = "'jac_sparsity'") -> Columns:
     if form_of(sparsity) is Form.SPARSE:
         _check_shape(sparsity, shape, name)
         return _from_sparse(sparsity != 0, name)

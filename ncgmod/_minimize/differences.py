@@ -15,11 +15,13 @@ from .._common.layout import Layout
 from .._common.workers import checked_workers, worker_map
 
 
-def _call(f: Callable[..., Any], args: tuple[Any, ...], layout: Layout | None, x: Array) -> Any:
+def sample_value(
+    f: Callable[..., Any], args: tuple[Any, ...], layout: Layout | None, x: Array
+) -> Any:
     return noting(f, layout)(x, *args)
 
 
-def _complex_step(
+def complex_step(
     f: Callable[..., Any],
     args: tuple[Any, ...],
     layout: Layout | None,
@@ -41,7 +43,7 @@ def _complex_step(
     return float(answer.imag.item())
 
 
-def _steps(name: str, given: Any, x: Array) -> Array | None:
+def read_steps(name: str, given: Any, x: Array) -> Array | None:
     if given is None:
         return None
     steps = np.abs(convert.numbers(given, f"'{name}'")).astype(float).reshape(-1)
@@ -65,15 +67,17 @@ class Differences:
         if scheme == "cs" and x.dtype.kind == "c":
             raise ValueError("jac='cs' needs real variables")
         self.at_sample = functools.partial(
-            _complex_step if scheme == "cs" else _call, f, args, layout
+            complex_step if scheme == "cs" else sample_value, f, args, layout
         )
         self.catcher = f.catcher if isinstance(f, Guarded) else None
         self.workers = options["workers"]
         if type(self.workers) is not int or self.workers != 1:
             checked_workers(self.workers)
         self.parts = {
-            "steps": _steps("eps", options["eps"], x),
-            "relative_steps": _steps("finite_diff_rel_step", options["finite_diff_rel_step"], x),
+            "steps": read_steps("eps", options["eps"], x),
+            "relative_steps": read_steps(
+                "finite_diff_rel_step", options["finite_diff_rel_step"], x
+            ),
         }
 
     def sampler(self, stack: ExitStack) -> Callable[[list[Any]], list[Any]] | None:

@@ -35,11 +35,11 @@ HONOURED = {
         "newton-cg": "xtol eps maxiter disp return_all c1 c2 workers",
     }.items()
 }
-_SCIPY_OPTIONS = frozenset().union(*HONOURED.values())
+SCIPY_OPTIONS = frozenset().union(*HONOURED.values())
 _PARAMETERS = ("hess", "hessp", "bounds", "constraints", "tol", "callback")
 
 
-def _has_constraints(options: dict[str, Any]) -> bool:
+def has_constraints(options: dict[str, Any]) -> bool:
     given = options.get("constraints", ())
     return not (isinstance(given, list | tuple | dict) and len(given) == 0)
 
@@ -57,7 +57,9 @@ def takes_tol(method: Any) -> bool:
 
 
 def is_for_scipy(method: Any, options: dict[str, Any]) -> bool:
-    return is_scipys_method(method) or ("constraints" in options and _has_constraints(options))
+    """With constraints, the names that we share with SciPy are SciPy's too."""
+    is_shared = isinstance(method, str) and method.lower() in HONOURED
+    return is_scipys_method(method) or (is_shared and has_constraints(options))
 
 
 def _scipy_minimize(what: str) -> Callable[..., Any]:
@@ -72,18 +74,7 @@ def _scipy_minimize(what: str) -> Callable[..., Any]:
     return module.minimize  # type: ignore[no-any-return]
 
 
-def _their_method(method: Any) -> Any:
-    if method is None or (isinstance(method, str) and method.lower() == "auto"):
-        return "SLSQP"  # SciPy's own choice, given constraints
-    if is_scipys_method(method) or (isinstance(method, str) and method.lower() in HONOURED):
-        return method
-    raise ValueError(
-        f"method {method!r} cannot handle 'constraints': leave 'method' out, or name 'SLSQP' or "
-        "'trust-constr', and scipy.optimize.minimize will run it"
-    )
-
-
-def _is_off(name: str, value: Any) -> bool:
+def is_off(name: str, value: Any) -> bool:
     default = OPTIONS[OUR_NAMES.get(name, name)].default
     return isinstance(default, int) and type(value) is type(default) and value == default
 
@@ -100,9 +91,9 @@ def _their_options(
         for name in options
         if (name in OPTIONS or name in OUR_NAMES)
         and name not in honoured
-        and (name in keywords or name not in _SCIPY_OPTIONS)
+        and (name in keywords or name not in SCIPY_OPTIONS)
     ]
-    if refused := [name for name in idle if not _is_off(name, options[name])]:
+    if refused := [name for name in idle if not is_off(name, options[name])]:
         raise ValueError(
             f"method {method!r} is run by scipy.optimize.minimize, which cannot honour "
             f"{', '.join(map(repr, refused))}"
@@ -148,8 +139,7 @@ def hand_over(
     layout: Any = None,
 ) -> Result:
     """SciPy's answer as a `Result`. ``keywords`` names the options given outside ``options``."""
-    what = f"method {method!r}" if is_scipys_method(method) else "'constraints'"
-    method = _their_method(method)
+    what = f"method {method!r}" + ("" if is_scipys_method(method) else " with 'constraints'")
     minimize = _scipy_minimize(what)
     parameters = {name: options[name] for name in _PARAMETERS if name in options}
     rest = _their_options(

@@ -53,7 +53,7 @@ class Job:
             self.shape = plan.shape("compiled values" if f.value_only else "joint")
         elif callable(jac):
             self.shape = plan.shape("joint" if shares_cache(f, jac) else "separate")
-        elif jac is None or isinstance(jac, str) or not _is_true(jac):
+        elif jac is None or isinstance(jac, str) or not is_true(jac):
             scheme = (
                 choice("jac", jac, SCHEMES + LIBRARIES, also="a callable, True, None or ")
                 if isinstance(jac, str)
@@ -110,7 +110,7 @@ class Job:
         return ProgressBar(self.plan.method_name) if wanted else None
 
 
-def _is_true(jac: Any) -> bool:
+def is_true(jac: Any) -> bool:
     if getattr(jac, "ndim", 0) or jac not in (True, False):
         raise TypeError(f"'jac' must be a callable, True, None or one of {SCHEMES}, not {jac!r}")
     return bool(jac)

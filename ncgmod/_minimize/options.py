@@ -70,7 +70,7 @@ def _restart(name: str, given: Any) -> str | tuple[int, int]:
 
 def _no_constraints(name: str, given: Any) -> None:
     if not (isinstance(given, list | tuple | dict) and len(given) == 0):
-        raise ValueError("ncg takes 'bounds' but no 'constraints': use scipy.optimize.minimize")
+        raise ValueError("only `minimize` takes 'constraints'; here there can only be 'bounds'")
 
 
 _POSITIVE = Interval(0, ends="()").check

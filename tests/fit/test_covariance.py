@@ -290,7 +290,10 @@ def never(*arguments):
         (lambda: ncg.minimize(never, [1], covariance="chi"), "Did you mean 'chi2'"),
         (lambda: ncg.minimize(never, np.ones(301), covariance="nll"), "300 without a gradient"),
         (lambda: ncg.minimize(never, True, np.ones(1001), covariance="nll"), "up to 1000"),
-        (lambda: fit(never, constraints={"type": "eq", "fun": never}), "not for 'constraints'"),
+        (
+            lambda: fit(never, method="SLSQP", constraints={"type": "eq", "fun": never}),
+            "not for 'constraints'",
+        ),
         (lambda: ncg.Solver([1], covariance="nll"), "cannot take 'covariance'"),
         (lambda: ncg.minimize_batch(never, [[1]], covariance="nll"), "cannot take 'covariance'"),
     ],

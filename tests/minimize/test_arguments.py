@@ -268,7 +268,7 @@ def test_the_result_is_a_dict_that_pickles():
         ({"method": "sunlui"}, ValueError, "Did you mean 'sunliu'"),
         ({"method": "custom"}, ValueError, "'method' must be"),
         ({"method": 3}, TypeError, "'method' must be"),
-        ({"method": "hz", "constraints": {"type": "eq", "fun": sum}}, ValueError, "'constraints'"),
+        ({"method": "hz", "constraints": {"fun": sum}}, ValueError, "constraints.0. has no 'type'"),
         ({"options": [1]}, TypeError, "'options' must be a dict"),
         ({"gtol": 1, "options": {"gtol": 2}}, TypeError, "'gtol' is given both"),
         ({"gtol": -1}, ValueError, "'gtol' must lie in"),

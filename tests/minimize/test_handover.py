@@ -121,7 +121,7 @@ def test_ours_can_be_put_in_the_place_of_scipys(monkeypatch):
     assert optimize.minimize(rosen, START, method="Powell").method == "scipy:Powell"
 
 
-@pytest.mark.parametrize("given", [{"method": "TNC"}, {"constraints": LEFT_HALF}])
+@pytest.mark.parametrize("given", [{"method": "TNC"}, {"method": "BFGS", "constraints": LEFT_HALF}])
 def test_without_scipy_the_error_says_to_install_it(given, monkeypatch):
     monkeypatch.setitem(sys.modules, "scipy.optimize._minimize", None)
     with pytest.raises(ValueError, match="pip install scipy"):

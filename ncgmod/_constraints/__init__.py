@@ -1,0 +1,1 @@
+"""Minimising under constraints: two engines, and one verdict on what they find."""

@@ -1,0 +1,139 @@
+"""Whether a point is a minimum, whichever engine has found it.
+
+It must be feasible. And f must have nothing left to gain: neither from the slack of the active
+constraints, nor along them, by a measured model that curves down nowhere.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common.bounds import Box
+from .._common.convert import Array
+from .._common.model import Model
+from . import inner
+from .active import Active
+from .functions import Functions, Point
+from .surface import Surface
+from .units import Units
+
+FEASIBLE = 1e-9  # of a constraint's unit
+SETTLED = 1e-9  # of f's scale, which leaves x about five digits
+NOISES = 10  # a gain or a violation below so many is not to be had
+PROBES = 10  # Hessian products, where the whole Hessian would cost too much
+_SHORT_STEP = 1e-3  # of a size. It tells a minimum from a soft slope beside a stiff direction
+_ZERO_SHARE = 1e-2  # of its size: a variable nearer to zero than that is judged as if it were there
+_LEVEL = 1e-6  # of f's unit: a gradient that is small enough where no model can be had
+_MOST_WHOLE = {True: 200, False: 30}  # directions, with exact gradients and with n^2 values
+_ESCAPE_LENGTH, _ESCAPE_ITERATIONS = 0.3, 3  # of a size: enough to leave a saddle behind
+
+
+class Verdict(NamedTuple):
+    multipliers: Array
+    excess: float  # the largest violation, over what is allowed
+    shortfall: float  # what f may yet gain, over what is allowed
+    gain: float = math.inf  # that, in the unit of f
+    scale: float = 0.0  # f's change over a step of the sizes, curvature included
+    optimality: float = math.inf  # the largest entry of the gradient that is left unexplained
+    softness: float = 0.0  # the same as the scale, but along the step to the model's minimum
+    beyond: Point | None = None  # downhill of a saddle
+    is_rough: bool = False  # no parabola predicts f, or a constraint
+
+    def holds(self, leniency: float = 1) -> bool:
+        return self.excess <= leniency and self.shortfall <= leniency
+
+
+def noise_of(functions: Functions, point: Point) -> Array:
+    """Of each value, from the size of its terms."""
+    terms = np.abs(point.raw[functions.places]) + abs(point.jacobian) @ np.abs(point.x)
+    return np.asarray(functions.precision() * terms)
+
+
+def allowances(functions: Functions, point: Point, units: Units) -> Array:
+    return np.asarray(FEASIBLE * units.rows + NOISES * noise_of(functions, point))[1:]
+
+
+def excess_of(functions: Functions, point: Point, units: Units, near: Point | None = None) -> float:
+    """At the point, or at one ``near`` it that has no Jacobian."""
+    return float(
+        np.max(functions.violations(near or point) / allowances(functions, point, units), initial=0)
+    )
+
+
+def may_fall(fields: dict[str, Any]) -> bool:
+    """Whether the model curves down, or is flat and so leaves it to higher orders."""
+    return bool(fields["shape"] in ("down", "flat") or fields["softest"] < 0)
+
+
+def _escape(surface: Surface, fields: dict[str, Any], enough: float) -> Point | None:
+    """A point that is lower by ``enough``: along the way that curves down most, or by a search."""
+    box = Box(np.maximum(surface.lower, -_ESCAPE_LENGTH), np.minimum(surface.upper, _ESCAPE_LENGTH))
+    if fields["steps"] is not None and (model := Model(fields)).stiffness.min() < 0:
+        way = model.steps[model.stiffness.argmin()]
+        for share in 1, -1, 0.1, -0.1:
+            t = np.clip(share * _ESCAPE_LENGTH * way / np.abs(way).max(), *box)
+            if surface.value(t) < surface.level - enough:
+                return surface.place(t)
+    options = {"bounds": box, "maxiter": _ESCAPE_ITERATIONS}
+    found = inner.minimise(surface, np.zeros(surface.size), None, options)
+    return surface.place(found["x"]) if found["fun"] < surface.level - enough else None
+
+
+def _read(fields: dict[str, Any], surface: Surface) -> tuple[float, Array | None]:
+    """The largest curvature along an axis, and Newton's step if the model is whole."""
+    scales = fields["scales"][fields["scales"] > 0]
+    curvature = float(np.max(fields["bend"] / scales**2, initial=0))
+    if fields["steps"] is None:
+        return curvature, None
+    return curvature, np.abs(surface.basis @ Model(fields).newton_step())
+
+
+def judge(functions: Functions, point: Point, units: Units, is_worth_it: float = 1) -> Verdict:
+    """A point whose excess is above ``is_worth_it`` is not looked at further."""
+    active = Active(functions, point, units)
+    sizes, noises = units.sizes, noise_of(functions, point)
+    excess = excess_of(functions, point, units)
+    optimality = float(np.max(np.abs(active.unexplained / sizes)))
+    if excess > is_worth_it:
+        return Verdict(active.multipliers, excess, math.inf, optimality=optimality)
+    noise = float(np.append(1, np.abs(active.multipliers)) @ noises)
+    gain, scale, softness, beyond, is_short = active.gap, active.force, 0.0, None, True
+    fields = None
+    surface = Surface(
+        functions, point, active, active.is_firm, sizes, np.minimum(sizes, functions.reach)
+    )
+    if surface.size:
+        epsilon = max(source.rounding for source in functions.sources)
+        # The measurement takes its function to be as noisy as the rounding of its value.
+        surface.level = max(noise / epsilon, active.force, _LEVEL * units.rows[0])
+        probes = PROBES * (surface.size > _MOST_WHOLE[functions.is_exact])
+        fields = inner.measure(
+            surface,
+            np.zeros(surface.size),
+            functions.is_exact,
+            epsilon,
+            probes=probes,
+            noise=point.care == "surveyed",
+        )
+        shape, noise = fields["shape"], max(noise, fields["noise"])
+        curvature, step = _read(fields, surface)
+        scale, promised = max(scale, curvature), fields["promised"]
+        lengths = np.clip(np.abs(point.x), _ZERO_SHARE * sizes, sizes)
+        is_short = step is None or bool((step <= _SHORT_STEP * lengths).all())
+        if shape in ("wall", "kink", "noise") or not math.isfinite(promised):
+            slope = float(np.abs(active.unexplained).max())
+            scale, is_short = active.force, True
+            promised = 0 if slope <= _LEVEL * max(active.force, units.rows[0]) else slope
+        elif step is not None and step.any():
+            softness = 2 * promised / float(np.sum((step / sizes) ** 2))
+        gain += promised
+    fall = abs(functions.start.f - point.f) * is_short
+    allowed = SETTLED * min(scale, max(abs(point.f), fall)) + NOISES * noise
+    shortfall = gain / allowed if allowed > 0 else math.inf if gain > 0 else 0
+    is_rough = bool(fields and fields["shape"] == "kink")
+    if fields and may_fall(fields) and shortfall <= is_worth_it:
+        beyond = _escape(surface, fields, 2 * gain + allowed + SETTLED * scale)
+    return Verdict(
+        active.multipliers, excess, shortfall, gain, scale, optimality, softness, beyond, is_rough
+    )
