@@ -47,21 +47,27 @@ def _bounded_quadratics(package: Path) -> list[Any]:
     return [getattr(importlib.import_module(f"{prefix}.{modules[n]}"), n)() for n in listed]
 
 
+def stand_in_for(package: str) -> Path:
+    """Puts empty packages in the place of one of sif2jax's and its parents, and gives its folder.
+
+    `import sif2jax` spends over a minute on constrained problems. This way a part takes a second.
+    """
+    _jax()
+    root = Path(str(importlib.metadata.distribution("sif2jax").locate_file("")))
+    parts = package.split(".")
+    for depth in range(1, len(parts) + 1):
+        empty = types.ModuleType(".".join(parts[:depth]))
+        empty.__path__ = [str(root.joinpath(*parts[:depth]))]
+        sys.modules.setdefault(empty.__name__, empty)
+    return root.joinpath(*parts)
+
+
 @functools.cache
 def definitions() -> dict[str, Any]:
     """sif2jax's unconstrained and bound-constrained problems by name, at their default sizes."""
-    _jax()
-    spec = importlib.util.find_spec("sif2jax")
-    if spec is None or spec.origin is None:
+    if "sif2jax" not in sys.modules and importlib.util.find_spec("sif2jax") is None:
         raise ModuleNotFoundError("the CUTEst sets need sif2jax: pip install 'ncg[bench]'")
-    root = Path(spec.origin).parent
-    # `import sif2jax` spends over a minute on constrained problems. Empty parent packages let
-    # us import the rest in a second.
-    for name in ("sif2jax", "sif2jax.cutest", "sif2jax.cutest._quadratic_problems"):
-        parent = types.ModuleType(name)
-        parent.__path__ = [str(root.joinpath(*name.split(".")[1:]))]
-        sys.modules.setdefault(name, parent)
-    found = _bounded_quadratics(root / "cutest" / "_quadratic_problems")
+    found = _bounded_quadratics(stand_in_for("sif2jax.cutest._quadratic_problems"))
     for kind in ("unconstrained", "bounded"):
         package = importlib.import_module(f"sif2jax.cutest._{kind}_minimisation")
         found += getattr(package, f"{kind}_minimisation_problems")
