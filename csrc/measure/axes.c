@@ -9,6 +9,8 @@ static const double STRAIGHT_SHARE = 1e-9; /* of the rise: a straight line has a
 /* A slope presses on its bound beyond doubt if its rise is this share of the bend. Otherwise f may
  * yet curve down into the box. */
 static const double SURE_SHARE = 0.01;
+static const double NARROWING = 0.01; /* at a time, since a wide step overstates the curvature */
+enum { MOST_NARROWINGS = 8 };
 enum { MOST_SURVEYS = 3 }; /* in a row: each finds the grid, which may change the bend wanted */
 
 static bool is_held(const ncg_meter *m, int64_t i) {
@@ -66,8 +68,9 @@ static bool read_column(ncg_meter *m, int64_t i) {
     const ncg_bends bends = ncg_bends_here(m);
     const double rise = fabs(step * ncg_entry(layout, site->g, i) / site->unit);
     const double bend = fmax(fabs(row[i] * step * step), STRAIGHT_SHARE * rise);
-    const ncg_response seen = {fabs(step), site->answer.g ? bend : NAN, 0,
-                               fmax(bend, rise) >= bends.least};
+    const ncg_response seen = {
+        fabs(step), site->answer.g ? bend : NAN, 0, fmax(bend, rise) >= bends.least,
+        fabs(step * (ncg_entry(layout, site->g, i) / site->unit + row[i] * step))};
     if (ncg_try_again(&m->line.bracket, seen, bends, ncg_least_step(layout, at), ncg_reach(at))) {
         return false;
     }
@@ -167,14 +170,38 @@ static void read_row(ncg_meter *m, int64_t i) {
     }
 }
 
+/* A silent axis has the widest step that there is, which may be far too wide for a joint effect. Any
+ * narrower one is as silent, so it is shrunk. Returns whether one was. */
+static bool narrow_silent_axes(ncg_meter *m) {
+    const ncg_differences *differences = m->site.differences;
+    const ncg_bends bends = ncg_bends_here(m);
+    for (int64_t k = 0; k < differences->count; k++) {
+        const ncg_sample_point *sample = &differences->samples[k];
+        ncg_axis *a = &differences->axes[sample->index[0]], *b = &differences->axes[sample->index[1]];
+        const double joint = fabs(sample->value - m->site.height.value);
+        if (a->silent && b->silent && joint > bends.most) {
+            const double share = fmax(sqrt(bends.best / joint), NARROWING);
+            for (int point = 0; point < 2; point++) {
+                a->offset[point] *= share;
+                b->offset[point] *= share;
+            }
+            return true;
+        }
+    }
+    return false;
+}
+
 ncg_ask ncg_measure_corners(ncg_meter *m, int *at) {
     const int64_t n = m->site.layout.n;
     NCG_BEGIN
     for (m->index = 0; m->index < n; m->index++) {
         m->model.matrix[m->index * (n + 1)] = m->site.differences->axes[m->index].curvature;
-        if (plan_row(m, m->index)) {
+        for (m->tries = 0; plan_row(m, m->index); m->tries++) {
             NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_SAMPLES, 0))
-            read_row(m, m->index);
+            if (m->tries == MOST_NARROWINGS || !narrow_silent_axes(m)) {
+                read_row(m, m->index);
+                break;
+            }
         }
     }
     NCG_END;

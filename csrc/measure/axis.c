@@ -6,19 +6,22 @@
 #include "measure/reach.h"
 
 static const double STRAIGHT_SHARE = 1e-5; /* of the rise; more would hide real curvature */
+static const double ONE_SIDED = 0.01;      /* of the bend: a side that changes less is a plateau */
 static const double FORWARD_BEND = 100;    /* noises; see the correction by the curvature */
 
 ncg_response ncg_response_of(double width, double rise, double bend, double noise) {
     const double size = fmax(fabs(bend), STRAIGHT_SHARE * fabs(rise));
+    const double most = fabs(rise) + fabs(bend) / 2, least = fabs(fabs(rise) - fabs(bend) / 2);
     return (ncg_response){width, isfinite(rise + bend) ? size : NAN, noise,
-                          fabs(rise) + fabs(bend) / 2 > NCG_AUDIBLE * noise};
+                          most > NCG_AUDIBLE * noise, least};
 }
 
 static double own_width(const ncg_axis *axis, const ncg_centre *centre) {
     const double best = centre->bends.best, ordinary = sqrt(sqrt(centre->epsilon));
     if (axis->stiffness > 0 && !axis->silent) {
         const double forward = fmin(fmax(FORWARD_BEND * centre->noise, DBL_EPSILON * best), best);
-        return sqrt(axis->task == NCG_AXIS_FORWARD ? forward : best) / sqrt(axis->stiffness);
+        return fmin(sqrt(axis->task == NCG_AXIS_FORWARD ? forward : best) / sqrt(axis->stiffness),
+                    fmax(ncg_reach(centre->at), axis->earned));
     }
     return ordinary * (axis->task == NCG_AXIS_FORWARD || centre->at == 0 ? ncg_reach(centre->at)
                                                                          : fabs(centre->at));
@@ -97,6 +100,9 @@ static void judge_survey(ncg_axis *axis, const ncg_centre *centre) {
                                    ? fmax(seen.bend, centre->noise)
                                    : fmax(ncg_variation(centre->height), centre->bends.best);
         axis->silent = !seen.audible;
+        const bool is_parabola =
+            seen.bend >= centre->bends.least && seen.effect > ONE_SIDED * seen.bend;
+        axis->earned = is_parabola ? NCG_REACH_GROWTH * width : 0;
         axis->slope = axis->silent ? 0 : axis->slope;
         axis->stiffness = fmin(fmax(counted / width / width, DBL_MIN), DBL_MAX);
     }

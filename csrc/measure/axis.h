@@ -15,6 +15,7 @@ typedef struct {
     double slope, curvature;
     double stiffness; /* the curvature's size, with a floor; 0 until the axis has been surveyed */
     bool silent;      /* no step within reach changes f */
+    double earned;    /* the widest first try, beyond the reach; 0 unless a step bent f as wanted */
 
     int task;
     ncg_bracket bracket;

@@ -210,13 +210,10 @@ static bool corners_disagree(const ncg_meter *m) {
     return m->site.differences && m->model.error > MISFIT / 4 + NCG_DOUBTFUL_ERRORS * rounding;
 }
 
-/* From three rungs that no parabola fits. Near a smooth minimum f also rises on both sides. */
+/* From three rungs that no parabola fits.  */
 static void judge_roughness(ncg_meter *m) {
-    const ncg_rung widest = m->line.rungs[0];
     const double near = misfit_after(&m->line, 2), far = misfit_after(&m->line, 1);
-    if (isinf(near)) {
-        m->model.shape = NCG_WALL;
-    } else if (far < SMOOTH_GROWTH * near || widest.bend < 4 * fabs(widest.rise)) {
+    if (far < SMOOTH_GROWTH * near) {
         suspect_noise(m, far < NOISE_GROWTH * near ? near / 16 : 0);
     }
 }

@@ -11,6 +11,7 @@ static const double BLIND_GROWTH = 100;    /* of a step whose bend is lost in th
 static const double LEAST_OF_REACH = 1e-8; /* a tiny x says as little of its scale as 0 does */
 static const double MOST_SHRINKAGE = 1e-3; /* a step far too wide overstates the curvature */
 static const double TIGHT_BRACKET = 4;     /* between such steps the bend jumps: f is not smooth */
+static const double LEAST_RESPONSE = 2;    /* to a wider step: a straight line gives 4 or more */
 enum { MOST_TRIES = 20 };                  /* enough for ten orders of magnitude beyond the reach */
 
 ncg_bracket ncg_bracket_from(double width) {
@@ -32,6 +33,10 @@ bool ncg_try_again(ncg_bracket *bracket, ncg_response seen, ncg_bends wanted, do
     }
     double guess;
     if (seen.bend < wanted.least) {
+        /* On a plateau the effect may be audible too, but it no longer grows with the step. */
+        seen.audible &= seen.width < reach / NCG_REACH_GROWTH ||
+                        seen.effect >= fmax(LEAST_RESPONSE * bracket->effect, seen.noise);
+        bracket->effect = seen.effect;
         bracket->too_narrow = seen.width;
         guess = wider(seen, wanted.best, reach);
         if (seen.width < bracket->width / 2 || guess < 2 * seen.width) {

@@ -162,7 +162,7 @@ static void judge_try(ncg_jacobian *jacobian, int64_t j) {
     const double wanted_error = fmax(jacobian->wanted_error, NCG_AUDIBLE * jacobian->rounding);
     const double enough = 2 * seen.width > reach ? USABLE_ERROR : wanted_error;
     const bool is_good = error <= (seen.bend < wanted.least ? enough : wanted_error);
-    const ncg_response response = {seen.width, seen.bend, BEND_NOISE * noise, is_audible};
+    const ncg_response response = {seen.width, seen.bend, BEND_NOISE * noise, is_audible, INFINITY};
     const double narrowest = fmax(2 * DBL_EPSILON * fabs(jacobian->x[j]), DBL_MIN);
     if (axis->has_kink || is_good ||
         !ncg_try_again(&axis->bracket, response, wanted, narrowest, reach)) {

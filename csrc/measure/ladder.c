@@ -8,8 +8,7 @@
 
 static const double RESOLVED = 0.25; /* a curvature with a larger relative error may be zero */
 static const double ROUGH_ACCURACY = 0.02; /* is enough for a verdict, and for Newton's step */
-static const double KINK_RATIO = 6; /* of the bends at a step and at a quarter of it: 4 at a kink */
-enum { MOST_RUNGS = 16 };           /* by then a bend has shrunk by 1e9 */
+enum { MOST_RUNGS = 16 };                  /* by then a bend has shrunk by 1e9 */
 
 double ncg_accuracy_of(const ncg_meter *m) {
     return m->wanted.accuracy > 0 ? m->wanted.accuracy : ROUGH_ACCURACY;
@@ -77,14 +76,12 @@ static void read_rungs(ncg_meter *m, double width) {
         best->slope_width = width;
     }
     if (error / square < best->error || differs) {
-        const bool is_kink =
-            rungs[1].bend > NCG_AUDIBLE * rounding && rungs[3].bend < KINK_RATIO * rungs[1].bend;
         best->curvature = a.bend / square;
         best->error = error / square;
         best->width = width;
         best->quartic = fabs(rungs[3].bend - a.bend) / square / square;
         best->shape = error < RESOLVED * fabs(a.bend) ? (a.bend > 0 ? NCG_BOWL : NCG_DOWN)
-                      : is_kink && !line->by_slopes   ? NCG_KINK
+
                                                       : NCG_FLAT;
     }
 }

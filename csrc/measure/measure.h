@@ -114,7 +114,7 @@ typedef struct {
     double slope, slope_error, slope_width;
     double curvature, error, width;
     double quartic; /* the part of the bend that goes as the fourth power */
-    int shape;      /* bowl, down, flat, kink or wall */
+    int shape;      /* bowl, down, flat or wall */
     bool is_plain;  /* the widest rung was a parabola, and needed no extrapolation */
 } ncg_reading;
 

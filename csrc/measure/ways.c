@@ -44,15 +44,20 @@ static void aim_between(ncg_meter *m, int64_t k, double a, int64_t j, double b) 
     ncg_begin_line_along_d(m, !m->site.differences);
 }
 
+/* The search for the scales has itself gone far enough to bend f by `seen`. */
+static double within_reach(const ncg_meter *m, double width) {
+    const double seen = m->site.differences ? ncg_noise_here(m) : ncg_bends_here(m).least;
+    return fmin(width, fmax(m->line.reach, sqrt(seen / m->model.bend)));
+}
+
 static ncg_ask read_way(ncg_meter *m, int *at) {
     ncg_way *way = &m->model.ways[m->index];
     const double bend = ncg_ladder_bends(m->site.noise, m->site.height).best;
     const double width = sqrt(bend / ncg_way_bend(&m->model, m->index));
-    const double earned = sqrt(ncg_bends_here(m).least / m->model.bend); /* by the step search */
     const double expected = ncg_is_level(way) ? NAN : way->stiffness * m->model.bend;
     NCG_BEGIN
     aim_between(m, m->index, 1, m->index, 0);
-    NCG_AWAIT(1, ncg_climb_down(m, at + 1, fmin(width, fmax(m->line.reach, earned)), expected, NAN))
+    NCG_AWAIT(1, ncg_climb_down(m, at + 1, within_reach(m, width), expected, NAN))
     way->width = m->reading.width;
     way->side = m->line.side;
     NCG_END;
@@ -104,7 +109,7 @@ static ncg_ask measure_couplings(ncg_meter *m, int *at) {
         if (ways[m->other].shape == NCG_BOWL && m->site.differences) {
             aim_between(m, k, signed_width(way) / 2, m->other, signed_width(&ways[m->other]) / 2);
             m->line.side = way->side != 0 || ways[m->other].side != 0;
-            m->held = ncg_fit_width(m, 1);
+            m->held = ncg_fit_width(m, within_reach(m, 1));
             NCG_AWAIT(2, take_two_rungs(m, at + 1, m->held))
             row[m->other] = coupling_by_values(m, way, &ways[m->other]);
         } else if (ways[m->other].shape == NCG_BOWL) {
@@ -177,7 +182,7 @@ static ncg_ask examine(ncg_meter *m, int *at) {
     if (is_resolved(way) && m->tries < MOST_CORRECTIONS) {
         way->shape = way->stiffness > 0 ? NCG_BOWL : NCG_DOWN;
     } else {
-        m->former.shape = way->shape == NCG_KINK || way->shape == NCG_WALL ? way->shape : NCG_FLAT;
+        m->former.shape = way->shape == NCG_WALL ? NCG_WALL : NCG_FLAT;
         *way = m->former;
     }
     NCG_END;
@@ -245,8 +250,8 @@ ncg_ask ncg_examine_ways(ncg_meter *m, int *at) {
         if (m->model.shape == NCG_DOWN) {
             return NCG_MEASURED;
         }
-        if (ways[m->index].shape == NCG_KINK || ways[m->index].shape == NCG_WALL) {
-            m->model.shape = (int)ways[m->index].shape;
+        if (ways[m->index].shape == NCG_WALL) {
+            m->model.shape = NCG_WALL;
         }
         if (ways[m->index].shape != NCG_BOWL && ways[m->index].shape != NCG_HELD) {
             mark_undetermined(m, m->index);

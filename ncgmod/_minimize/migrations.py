@@ -175,7 +175,7 @@ _ZEROS_4 = [
     *_moved("meter.reading.", "", "slope slope_error slope_width curvature error width quartic"),
     *_moved("meter.line.", "", "ahead behind reach finest side by_slopes weight first count"),
     *_moved("meter.line.", "", "lowest lowest_step"),
-    *_moved("meter.line.bracket.", "", "width too_narrow too_wide tries"),
+    *_moved("meter.line.bracket.", "", "width too_narrow too_wide tries effect"),
     *_moved("meter.search.", "", "width level lines origin"),
     *_moved("meter.former.", "", "rise stiffness error width side"),
     *_moved("meter.", "", "step index other draws tries examined has_noise held former_noise"),
@@ -222,7 +222,7 @@ _CHANGES_3_TO_4 = {
             ),
         },
     ),
-    "settings": Changes(added={"earns_reach": False}),
+    "settings": Changes(added={"earns_reach": False, "starts_downhill": False}),
     "arrays": Changes(
         dropped=["eigenvalues", "eigenvectors"],
         added=dict.fromkeys(["basis", "duals", "ways", "column"], 0.0),

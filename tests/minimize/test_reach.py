@@ -133,3 +133,18 @@ def test_a_step_does_not_switch_a_variable_off_by_zeroing_another(seed):
         catch=ArithmeticError,
     )
     assert res.fun <= noise @ noise
+
+
+@pytest.mark.parametrize("method", ["L-BFGS-B", "BFGS"])
+@pytest.mark.parametrize("unit", [1, 1e-6])
+def test_scipys_names_set_out_as_scipy_does_where_the_units_allow(method, unit):
+    def f(x):
+        return np.cosh(x / unit - [3, 1]) @ [1, 2]
+
+    res = ncg.minimize(f, np.zeros(2), method=method, history="x")
+    downhill = np.sinh([3, 1]) * [1, 2]
+    first = res.history.x[1]
+    assert (first[0] / first[1] == pytest.approx(downhill[0] / downhill[1], rel=1e-3)) == (
+        unit == 1
+    )
+    np.testing.assert_allclose(res.x / unit, [3, 1], rtol=1e-4)

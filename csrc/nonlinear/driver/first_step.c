@@ -1,10 +1,6 @@
 #include "nonlinear/driver/solver.h"
 
 static const double GROWTH = 2; /* over the last step, where that found no positive curvature */
-/* Under SciPy's names. A positive parameter that starts at 1 stays positive, and a round start does
- * not land on round numbers, such as 0, where f may be singular or stationary. */
-static const double FIRST_LENGTH_IN_SPAN = 0.7;
-
 const ncg_field ncg_last_step_fields[] = {
     NCG_FIELD(ncg_last_step, step),
     NCG_FIELD(ncg_last_step, length),
@@ -34,7 +30,7 @@ static double blind_step(const ncg_solver *solver) {
     const ncg_course *course = &solver->course;
     return ncg_is_preconditioned(course) && solver->progress.setbacks < NCG_SCALE_IN_DOUBT
                ? ncg_unscaled(course, 1)
-               : (course->settings.stays_in_span ? FIRST_LENGTH_IN_SPAN : 1) /
+               : (course->settings.stays_in_span ? NCG_SCIPYS_FIRST_LENGTH : 1) /
                      sqrt(course->direction.dd);
 }
 

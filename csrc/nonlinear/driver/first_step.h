@@ -3,6 +3,10 @@
 
 #include "nonlinear/ncg.h"
 
+/* Under SciPy's names. A positive parameter that starts at 1 stays positive, and a round start does
+ * not land on round numbers, such as 0, where f may be singular or stationary. */
+#define NCG_SCIPYS_FIRST_LENGTH 0.7
+
 typedef struct {
     double step, length; /* 0 if there is none to go by */
     double sy;

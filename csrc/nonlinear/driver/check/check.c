@@ -36,6 +36,7 @@ const ncg_field ncg_meter_fields[] = {
     METER(line.side), METER(line.by_slopes), METER(line.weight), METER(line.first),
     METER(line.lowest), METER(line.lowest_step), METER(line.bracket.width),
     METER(line.bracket.too_narrow), METER(line.bracket.too_wide), METER(line.bracket.tries),
+    METER(line.bracket.effect),
     RUNG(0), RUNG(1), RUNG(2), RUNG(3), METER(line.count),
     METER(search.width), METER(search.level), METER(search.lines), METER(search.origin),
     METER(rises[0]), METER(rises[1]), METER(rises[2]), METER(rises[3]),

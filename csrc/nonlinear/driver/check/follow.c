@@ -6,7 +6,7 @@
  * These were chosen on NIST's regressions from perturbed starts. */
 static const double FIRST_FALL = 0.125, FIRST_VARIABLES = 3;
 static const double MOST_TEMPERING = 1e3; /* of a scale: f may be near zero by accident */
-static const double IDLE_SHARE = 1e-4;    /* of the promise: what a direction's error leaks */
+static const double SENSIBLE = 30;        /* a search mends a first trial that is so far off */
 
 void ncg_teach_scales(ncg_solver *solver) {
     ncg_meter *meter = ncg_meter_at_x(solver);
@@ -29,15 +29,34 @@ void ncg_aim_by_scales(ncg_solver *solver, double share) {
     ncg_impose_direction(course);
 }
 
+/* A start that works with SciPy has been chosen with its first step, of unit length down the
+ * gradient. That is kept if the stiffest variable shows that 1 is a sensible length. */
+static bool suits_unit_step(ncg_solver *solver, double slope) {
+    ncg_meter *meter = ncg_meter_at_x(solver);
+    double totals[NCG_SCALE_TOTALS];
+    ncg_sum_model(meter, totals);
+    const double least = 1 / totals[NCG_SMALLEST_INVERSE];
+    const double length = ncg_unscaled(&solver->course, slope) * least / meter->model.bend * least;
+    return length > 1 / SENSIBLE && length < SENSIBLE;
+}
+
 /* Far from a minimum, curvature is a poor guide: it may be near zero while the slope is not. */
 void ncg_set_out_by_scales(ncg_solver *solver) {
-    const ncg_course *course = &solver->course;
+    ncg_course *course = &solver->course;
+    const double slope = sqrt(ncg_dot(course, ncg_gradient(course), ncg_gradient(course)));
+    const bool is_downhill = course->settings.starts_downhill && suits_unit_step(solver, slope);
     const ncg_meter *meter = ncg_meter_at_x(solver);
     const bool dear = course->settings.supply == NCG_DIFFERENCED;
     const double fall = (dear ? 2 : 1) * FIRST_FALL * fabs(solver->status.value);
     ncg_temper(ncg_scales_at(meter), ncg_scaled(course, sqrt(meter->model.bend) * sqrt(fall)),
                MOST_TEMPERING);
     ncg_teach_scales(solver);
+    if (is_downhill) {
+        ncg_scale_add(course, course->d, -NCG_SCIPYS_FIRST_LENGTH / slope, ncg_gradient(course), 0,
+                      NULL);
+        ncg_impose_direction(course);
+        return;
+    }
     /* Each variable's step ignores the others', so together they may overshoot n times. */
     ncg_aim_by_scales(solver, fmin(1, (dear ? 1 : FIRST_VARIABLES) / (double)course->space.n));
 }
@@ -47,8 +66,7 @@ static bool is_idle(const ncg_solver *solver, int64_t k) {
     const ncg_model *model = &solver->check.meter.model;
     const ncg_way *way = &model->ways[k];
     return way->shape == NCG_HELD ||
-           (ncg_is_level(way) && ncg_way_promise(model, k) <= fmax(ncg_negligible_fall(solver),
-                                                                   IDLE_SHARE * model->promised));
+           (ncg_is_level(way) && ncg_way_promise(model, k) <= ncg_negligible_fall(solver));
 }
 
 /* Writes direction k, in the units of x and less its parts along the first `count` rows of the

@@ -130,9 +130,8 @@ static bool wants_first_check(const ncg_solver *solver) {
 /* A long run to a tolerance is checked when it gets there, if a variable may be running away. */
 bool ncg_owes_check(const ncg_solver *solver) {
     const ncg_check *check = &solver->check;
-    const bool has_cause = check->nit > 0 ? check->meter.model.unbalanced
-                                          : check->fading >= FADING_STEPS &&
-                                                solver->status.nit > SLOW_LARGE_ITERATIONS / 2;
+    const bool has_cause =
+        check->fading >= FADING_STEPS && solver->status.nit > SLOW_LARGE_ITERATIONS / 2;
     return has_cause && !ncg_seeks_minimum(solver) && check->count == 0 && !is_rough(solver) &&
            ncg_convergence(solver) && !ncg_limit_reached(solver) &&
            ncg_calls_left(solver) > solver->status.njev / 4;
@@ -182,9 +181,7 @@ bool ncg_looks_finished(ncg_solver *solver, double promised) {
         check->confirmed ? gtol : fmin(gnorm * sqrt(little / promised), most_gnorm);
     check->judges = true;
     const bool is_new = check->count == 0 || check->nit < solver->status.nit || gnorm == 0;
-    /* In a valley that the last check could not judge, the method goes on until it is stuck. */
-    const bool in_doubt = !whole && is_rough(solver) && !has_gained(solver);
-    return !check->confirmed && promised <= little && gnorm <= most_gnorm && is_new && !in_doubt &&
+    return !check->confirmed && promised <= little && gnorm <= most_gnorm && is_new &&
            may_judge(solver);
 }
 
@@ -198,10 +195,9 @@ void ncg_open_check(ncg_solver *solver) {
                           has_gained(solver) && ncg_knows_noise(solver);
     check->noise_due = is_rough(solver) && !is_known;
     check->nit = solver->status.nit;
-    check->fading = 0;
+    check->fading = is_rough(solver) ? 0 : check->fading;
     if (check->judges) {
         check->fruitless = has_gained(solver) ? 0 : check->fruitless + 1;
-        check->noise_due |= check->fruitless > 0 && ncg_is_stuck(solver);
         check->count++;
         check->is_last_resort = check->fruitless > 0 || ncg_is_stuck(solver);
         check->value = solver->status.value;

@@ -1,0 +1,36 @@
+"""Each family in hazards.py needs some guard of the check, and goes wrong or is dear without it."""
+
+import hazards
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+# The seeds, and the most calls that a run may take on average.
+FAMILIES = {
+    "merged_decays": (range(6), 400),
+    "saturation": ([*range(20), 94, 112], 150),
+    "hidden_saddle": (range(40), 250),
+    "saddle_on_a_bound": (range(5), 250),
+    "noisy_valley": (range(10), 400),
+    "noisy_bowl": (range(10, 16), 2000),
+    "penalty": (range(4), 6000),
+    "kink": (range(8), 1500),
+    "vanishing_dispersion": (range(20, 30), 300),
+    "vanishing_variances": (range(10, 20), 200),
+    "switched_off": (range(30), 500),
+    "redundant_column": (range(4), 250),
+    "level_valley": (range(12), 200),
+    "awkward_units": (range(12), 600),
+    "huge_start": (range(2, 4), 1500),
+    "wall": (range(60), 160),
+    "narrow_errors": (range(10), 200),
+}
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_run_is_right_at_a_fair_cost(name):
+    seeds, most_calls = FAMILIES[name]
+    runs = {seed: getattr(hazards, name)(np.random.default_rng(seed)) for seed in seeds}
+    assert [seed for seed, (_, is_right) in runs.items() if not is_right] == []
+    assert np.mean([res.nfev + res.njev for res, _ in runs.values()]) <= most_calls
