@@ -4,7 +4,8 @@
  * Departure: in place of a 2 by 2 pivot, Jacobi's rotation moves the weight to the diagonal. */
 #include "dense/conjugate.h"
 
-#include <math.h>
+#include "maths.h"
+
 #include <stdbool.h>
 
 double ncg_row_dot(const double *a, const double *b, int64_t n) {

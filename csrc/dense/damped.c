@@ -6,9 +6,9 @@
  * symmetric B joins through the triangle, so A'A is never formed. */
 #include "dense/damped.h"
 
-#include <math.h>
 #include <string.h>
 
+#include "maths.h"
 #include "vec/columns/matrix.h"
 
 static const double NEAR_RADIUS = 1.1; /* Moré's: a closer fit would change nothing */

@@ -5,7 +5,8 @@
  * what the columns can vouch for. What is left of each column is summed afresh, not downdated. */
 #include "dense/qr.h"
 
-#include <math.h>
+#include "maths.h"
+
 #include <string.h>
 
 /* The column, from k on, with the most left beside its error. -1 if none has more than that. */

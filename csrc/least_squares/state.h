@@ -11,10 +11,9 @@
  * divided by `size`, and so a fall is a share of the cost. */
 #pragma once
 
-#include <math.h>
-
 #include "checked.h"
 #include "least_squares/lsq.h"
+#include "maths.h"
 #include "measure/jacobian.h"
 
 typedef ncg_lsq_request ncg_lsq_phase(ncg_lsq *lsq);

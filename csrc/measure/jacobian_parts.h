@@ -1,8 +1,7 @@
 /* What jacobian.c and jacobian_survey.c share. */
 #pragma once
 
-#include <math.h>
-
+#include "maths.h"
 #include "measure/jacobian.h"
 
 /* Runs its body for each selected column `j` of the current group. */

@@ -1,7 +1,8 @@
 #include "measure/levels.h"
 
+#include "maths.h"
+
 #include <float.h>
-#include <math.h>
 #include <stdint.h>
 #include <string.h>
 

@@ -7,7 +7,7 @@
  * spike at x looks like noise on every line that begins there. */
 #include "measure/noise.h"
 
-#include <math.h>
+#include "maths.h"
 
 static const double FEW_SAMPLES = 2;  /* two differences often understate the noise by this */
 static const double HARMLESS = 1e-11; /* of f: the rounding of a long sum */

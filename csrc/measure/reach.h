@@ -5,7 +5,7 @@
  * evaluations on the way there. docs/stopping.md states the rule. */
 #pragma once
 
-#include <math.h>
+#include "maths.h"
 
 /* Each evaluation beyond the reach is at most this many times as far out as one that earned it. */
 #define NCG_REACH_GROWTH 4

@@ -8,9 +8,9 @@
  *   initial matrix is enlarged.
  * - On long vectors, the pairs and the diagonal are kept in float32.
  * - With bounds, the pairs are restricted to the free variables. */
-#include <math.h>
 #include <string.h>
 
+#include "maths.h"
 #include "nonlinear/direction/family.h"
 
 /* Within this factor of 1, a step's smaller entries have 23 orders of magnitude left in float32. */
@@ -265,56 +265,121 @@ static void take_box(ncg_course *course) {
     ncg_fill(layout, mask_of(course), 1);
 }
 
-static int older(const pairs *memory, int slot) {
-    return (slot == 0 ? memory->count : slot) - 1;
-}
-
 static double over_sy(const ncg_course *course, int j, double value) {
     const pairs *memory = course->family_state;
     double sy = memory->sy[j * course->settings.memory + j];
     return sy > memory->least_sy[j] ? value * (1 / sy) : 0;
 }
 
-/* The pairs older than j fill the slots [0, *low) and (newest, *high). */
-static void older_slots(const pairs *memory, int j, int *low, int *high) {
-    *low = j <= memory->newest ? j : 0;
-    *high = j <= memory->newest ? memory->count : j;
+static const double *products_with_y(const ncg_course *course, int j) {
+    return ((const pairs *)course->family_state)->sy + j * course->settings.memory;
+}
+
+/* Slots whose pairs are in order of age, the oldest first. A ring is two of these. */
+typedef struct {
+    int begin, end;
+} span;
+
+/* Both loops take this many pairs at a time. Each sum still gets its terms in order of age. */
+enum { BAND = 4 };
+
+/* weights[i] += weights[j] s_i . y_j, for the `count` slots j from `top` down. */
+static inline void add_to_older(const ncg_course *course, double *restrict weights, int top,
+                                int count, span older) {
+    const double *restrict products = products_with_y(course, top);
+    const int64_t size = course->settings.memory;
+    double newer[BAND];
+    for (int k = 0; k < count; k++) {
+        newer[k] = weights[top - k];
+    }
+    for (int i = older.begin; i < older.end; i++) {
+        double sum = weights[i];
+        for (int k = 0; k < count; k++) {
+            sum += newer[k] * products[i - k * size];
+        }
+        weights[i] = sum;
+    }
+}
+
+static inline void band_backwards(const ncg_course *course, double *weights, int top, int count,
+                                  span own, span earlier) {
+    for (int k = 0; k < count; k++) {
+        double sum = weights[top - k];
+        for (int newer = 0; newer < k; newer++) {
+            sum += weights[top - newer] * products_with_y(course, top - newer)[top - k];
+        }
+        weights[top - k] = -over_sy(course, top - k, sum);
+    }
+    add_to_older(course, weights, top, count, (span){own.begin, top + 1 - count});
+    add_to_older(course, weights, top, count, earlier);
+}
+
+static void span_backwards(const ncg_course *course, double *weights, span own, span earlier) {
+    int top = own.end - 1;
+    for (; top + 1 - BAND >= own.begin; top -= BAND) {
+        band_backwards(course, weights, top, BAND, own, earlier);
+    }
+    for (; top >= own.begin; top--) {
+        band_backwards(course, weights, top, 1, own, earlier);
+    }
 }
 
 /* Leaves in `weights` the multiples of y_j to add to g. */
-static void first_loop(const ncg_course *course, double *restrict weights) {
+static void first_loop(const ncg_course *course, double *weights) {
     const pairs *memory = course->family_state;
+    const span old = {memory->newest + 1, memory->count}, recent = {0, old.begin};
     memcpy(weights, memory->sg, (size_t)memory->count * sizeof(double));
-    for (int age = 0, j = memory->newest, low, high; age < memory->count; age++) {
-        const double *column = memory->sy + j * course->settings.memory;
-        const double weight = weights[j] = -over_sy(course, j, weights[j]);
-        older_slots(memory, j, &low, &high);
-        for (int i = 0; i < low; i++) {
-            weights[i] += weight * column[i];
+    span_backwards(course, weights, recent, old);
+    span_backwards(course, weights, old, (span){0});
+}
+
+/* sums[k] -= weights[i] s_i . y_j, for the `count` slots j = first + k. */
+static inline void subtract_older(const ncg_course *course, const double *weights, int first,
+                                  int count, span older, double *restrict sums) {
+    const double *products = products_with_y(course, first);
+    const int64_t size = course->settings.memory;
+    for (int i = older.begin; i < older.end; i++) {
+        for (int k = 0; k < count; k++) {
+            sums[k] -= weights[i] * products[i + k * size];
         }
-        for (int i = memory->newest + 1; i < high; i++) {
-            weights[i] += weight * column[i];
+    }
+}
+
+static inline void band_forwards(const ncg_course *course, double *weights, const double *yr,
+                                 double scale, int first, int count, span own, span earlier) {
+    const pairs *memory = course->family_state;
+    double sums[BAND];
+    for (int k = 0; k < count; k++) {
+        sums[k] = scale * yr[first + k];
+    }
+    subtract_older(course, weights, first, count, earlier, sums);
+    subtract_older(course, weights, first, count, (span){own.begin, first}, sums);
+    for (int k = 0; k < count; k++) {
+        const int j = first + k;
+        for (int older = 0; older < k; older++) {
+            sums[k] -= weights[first + older] * products_with_y(course, j)[first + older];
         }
-        j = older(memory, j);
+        weights[j] = memory->stretch[j] * weights[j] + over_sy(course, j, sums[k]);
+    }
+}
+
+static void span_forwards(const ncg_course *course, double *weights, const double *yr, double scale,
+                          span own, span earlier) {
+    int first = own.begin;
+    for (; first + BAND <= own.end; first += BAND) {
+        band_forwards(course, weights, yr, scale, first, BAND, own, earlier);
+    }
+    for (; first < own.end; first++) {
+        band_forwards(course, weights, yr, scale, first, 1, own, earlier);
     }
 }
 
 /* Turns `weights` into the multiples of s_j in the direction, given yr = y_j . r. */
 static void second_loop(const ncg_course *course, double *weights, const double *yr, double scale) {
     const pairs *memory = course->family_state;
-    for (int age = 0, j = memory->newest, low, high; age < memory->count; age++) {
-        j = j + 1 == memory->count ? 0 : j + 1;
-        const double *column = memory->sy + j * course->settings.memory;
-        double sum = scale * yr[j];
-        older_slots(memory, j, &low, &high);
-        for (int i = memory->newest + 1; i < high; i++) {
-            sum -= weights[i] * column[i];
-        }
-        for (int i = 0; i < low; i++) {
-            sum -= weights[i] * column[i];
-        }
-        weights[j] = memory->stretch[j] * weights[j] + over_sy(course, j, sum);
-    }
+    const span old = {memory->newest + 1, memory->count}, recent = {0, old.begin};
+    span_forwards(course, weights, yr, scale, old, (span){0});
+    span_forwards(course, weights, yr, scale, recent, old);
 }
 
 /* Sets d to the initial matrix times g + sum of weights[j] y_j, over the factor returned, and

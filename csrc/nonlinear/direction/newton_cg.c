@@ -6,8 +6,8 @@
  *
  * The inner iteration pauses for each product that is a difference of gradients, since those are
  * evaluations like any other: counted, budgeted, and served by whoever drives the solver. */
-#include <math.h>
 
+#include "maths.h"
 #include "nonlinear/direction/family.h"
 
 static const double LOOSEST_FORCING = 0.25; /* of r.Mr, so the residual at least halves */

@@ -2,9 +2,9 @@
  *
  * Departures: Sun and Liu print HS under the name PRP, and the zigzag paper prints DY under the
  * name CD; we use the usual definitions. The floors of `hz` and `daikou` are our choices. */
-#include <math.h>
 #include <stddef.h>
 
+#include "maths.h"
 #include "nonlinear/direction/family.h"
 
 #define RULE(name) static double name(const ncg_products *p, const ncg_settings *settings)

@@ -4,7 +4,6 @@
 #pragma once
 
 #include <float.h>
-#include <math.h>
 
 #include "checked.h"
 #include "nonlinear/direction/direction.h"
@@ -12,6 +11,7 @@
 
 #include "nonlinear/driver/phases.h"
 
+#include "maths.h"
 #include "nonlinear/driver/anchor.h"
 #include "nonlinear/driver/check/check.h"
 #include "nonlinear/driver/estimate.h"

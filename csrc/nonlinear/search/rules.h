@@ -1,8 +1,7 @@
 /* The search rules, and what they share. */
 #pragma once
 
-#include <math.h>
-
+#include "maths.h"
 #include "nonlinear/search/search.h"
 
 ncg_search_rule ncg_armijo, ncg_goldstein, ncg_cls, ncg_grippo_lucidi, ncg_increment, ncg_wolfe,

@@ -1,7 +1,8 @@
 #include "vec/columns/loss.h"
 
+#include "maths.h"
+
 #include <float.h>
-#include <math.h>
 
 typedef struct {
     double value, slope, bend;

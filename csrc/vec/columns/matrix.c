@@ -1,7 +1,8 @@
 #include "vec/columns/matrix.h"
 
+#include "maths.h"
+
 #include <float.h>
-#include <math.h>
 #include <string.h>
 
 /* Above this, whatever squares underflowed were too small to count. */

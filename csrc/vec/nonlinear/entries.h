@@ -3,8 +3,8 @@
 #pragma once
 
 #include <float.h>
-#include <math.h>
 
+#include "maths.h"
 #include "vec/nonlinear/kernels.h"
 
 typedef struct {
