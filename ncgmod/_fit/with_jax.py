@@ -4,7 +4,7 @@ import contextlib
 import functools
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from .._common.convert import Array
 from .._common.layout import Layout
 from .autodiff import Derivatives, NoSecondDerivative, refuse_value
+from .jax_fingerprint import fingerprint
 
 _CANNOT_TRACE = (
     "JAX cannot trace the objective. Write it with jax.numpy in place of numpy and math, and with "
@@ -54,22 +55,52 @@ def _executable(program: _Program) -> Any:
     return program.lowered.compile()
 
 
-def _compile(function: Callable[..., Any], data: list[Any], *vectors: Any) -> Callable[..., Any]:
+@functools.lru_cache(_PROGRAMS_KEPT)
+def _known_as(key: Hashable) -> list[_Program]:
+    """A place for the program that a traced f has led to."""
+    return []
+
+
+def _compile(
+    function: Callable[..., Any], data: list[Any], key: Hashable | None, *vectors: Any
+) -> Callable[..., Any]:
     """``function`` of the vectors alone.
 
     Compiling is most of a small fit's time, so a later solve of the same model reuses the code,
-    with its own data. It is known by its text, since f itself may have changed what it computes.
+    with its own data. f itself may have changed what it computes, so the code is known by the
+    ``key`` of f's trace, or failing that by its text.
     """
     if jax.config.jax_disable_jit:
         return functools.partial(function, data)
-    lowered = jax.jit(function, keep_unused=True).lower(data, *vectors)
-    text = lowered.as_text()
-    inputs = re.findall(r"%arg\d+:", text.partition("@main(")[2].partition("\n")[0])
-    if "callback" in text or len(inputs) != len(data) + len(vectors):  # the text is not all of it
-        return functools.partial(lowered.compile(), data)
-    places = jax.config.jax_default_device, [array.sharding for array in data]
-    digest = hashlib.sha256(f"{text}{places}".encode()).digest()
-    return functools.partial(_executable(_Program(digest, lowered)), data)
+    places = jax.config.jax_default_device, *(array.sharding for array in data)
+    known = _known_as((key, len(vectors), places, repr(jax.config.values))) if key else []
+    if not known:
+        lowered = jax.jit(function, keep_unused=True).lower(data, *vectors)
+        text = lowered.as_text()
+        inputs = re.findall(r"%arg\d+:", text.partition("@main(")[2].partition("\n")[0])
+        if "callback" in text or len(inputs) != len(data) + len(vectors):  # the text is not all
+            return functools.partial(lowered.compile(), data)
+        known.append(_Program(hashlib.sha256(f"{text}{places}".encode()).digest(), lowered))
+    return functools.partial(_executable(known[0]), data)
+
+
+@contextlib.contextmanager
+def _advising() -> Iterator[None]:
+    try:
+        yield
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise TypeError(_CANNOT_TRACE) from error
+    except (ValueError, NotImplementedError) as error:
+        if isinstance(error.__cause__, jax.errors.JAXTypeError):  # NumPy passes it on so
+            raise TypeError(_CANNOT_TRACE) from error
+        if any(words in str(error) for words in _NO_RULE):
+            raise TypeError(_CANNOT_DIFFERENTIATE) from error
+        raise
+
+
+def _pair(value: Callable[..., Any], data: list[Any], x: Any) -> Any:
+    with _advising():
+        return jax.value_and_grad(value, argnums=1)(data, x)
 
 
 def _draws_64_bits(program: Any) -> bool:
@@ -103,7 +134,7 @@ class Library(Derivatives):
 
     def _value(self, x: Any) -> Any:
         leaves = self.layout.leaves
-        parts = jnp.split(x, [leaf.stop for leaf in leaves[:-1]])
+        parts = jnp.split(x, [leaf.stop for leaf in leaves[:-1]]) if leaves[1:] else [x]
         for number, leaf in enumerate(leaves):
             part = parts[number]
             if leaf.like.dtype.kind == "c":
@@ -113,45 +144,45 @@ class Library(Derivatives):
         is_number = isinstance(value, float | np.floating | np.ndarray | jax.Array)
         if not is_number or jnp.size(value) != 1 or jnp.result_type(value).kind != "f":
             refuse_value(value, "jax")
-        return jnp.reshape(value, ())
-
-    def _pair(self, x: Any) -> Any:
-        try:
-            return jax.value_and_grad(self._value)(x)
-        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-            raise TypeError(_CANNOT_TRACE) from error
-        except (ValueError, NotImplementedError) as error:
-            if isinstance(error.__cause__, jax.errors.JAXTypeError):  # NumPy passes it on so
-                raise TypeError(_CANNOT_TRACE) from error
-            if any(words in str(error) for words in _NO_RULE):
-                raise TypeError(_CANNOT_DIFFERENTIATE) from error
-            raise
+        self._value_type = jnp.result_type(value).type  # which tells the solver its precision
+        return jnp.reshape(value, ()) if jnp.ndim(value) else value
 
     @property
     def _vector(self) -> Any:
         return jax.ShapeDtypeStruct((self.layout.size,), self._dtype)
 
     @functools.cached_property
-    def _traced(self) -> tuple[Callable[..., Any], Any]:
-        """The pair as a function of f's data and of x, and those data.
+    def _traced(self) -> tuple[Callable[..., Any], Any, Hashable | None]:
+        """The pair as a function of f's data and of x, those data, and a key to the function.
 
         f sees ``args`` as they are, so strings, sizes and masks work. The arrays that it uses then
         become arguments, since compiling them in as constants is slow and copies them.
         """
         if jax.config.jax_disable_jit:
-            return lambda data, x: self._pair(x), []
-        program = jax.make_jaxpr(self._pair)(self._vector)
+            return functools.partial(_pair, lambda data, x: self._value(x)), [], None
+        with _advising():
+            program = jax.make_jaxpr(self._value)(self._vector)
         if self._switches and _draws_64_bits(program):
             raise _ChangedBySwitch
-        return functools.partial(jax.core.eval_jaxpr, program.jaxpr), jax.device_put(program.consts)
+        pair = functools.partial(
+            _pair, lambda *given: jax.core.eval_jaxpr(program.jaxpr, *given)[0]
+        )
+        return pair, jax.device_put(program.consts), fingerprint(program.jaxpr)
 
     @functools.cached_property
     def _compiled_pair(self) -> Callable[..., Any]:
-        return _compile(*self._traced, self._vector)
+        """Fetching an array from JAX takes as long as a small f, so the two come as one."""
+        pair, data, key = self._traced
+
+        def joined(data: Any, x: Any) -> Any:
+            value, gradient = pair(data, x)
+            return jnp.append(gradient, value)
+
+        return _compile(joined, data, key, self._vector)
 
     @functools.cached_property
     def _compiled_product(self) -> Callable[..., Any]:
-        pair, data = self._traced
+        pair, data, key = self._traced
 
         def product(data: Any, x: Any, v: Any) -> Any:
             try:
@@ -161,12 +192,12 @@ class Library(Derivatives):
                     "JAX cannot differentiate the objective twice: use the default method"
                 ) from error
 
-        return _compile(product, data, self._vector, self._vector)
+        return _compile(product, data, key, self._vector, self._vector)
 
     def _evaluate(self, x: Array) -> tuple[Any, Array]:
         with self._precision():
-            value, gradient = self._compiled_pair(x.astype(self._dtype, copy=False))
-            return np.asarray(value)[()], np.asarray(gradient, x.dtype)
+            both = np.asarray(self._compiled_pair(x.astype(self._dtype, copy=False)))
+        return self._value_type(both[-1]), both[:-1].astype(x.dtype, copy=False)
 
     def _try_switch(self, x: Array) -> tuple[Any, Array]:
         self._is_tried = True

@@ -65,6 +65,35 @@ def test_a_later_solve_reuses_the_code_but_never_the_numbers(caplog):
     assert start_gradient(jax.jit(lambda x: f(x))) == [-2, -2]
 
 
+def test_a_later_solve_is_not_lowered_again(monkeypatch):
+    def f(x, y):
+        return jnp.sum(jnp.logaddexp(x, -x) - x * y)
+
+    ncg.minimize(f, "jax", [0.0], args=np.array([0.1]))
+    monkeypatch.setattr(jax, "jit", None)
+    res = ncg.minimize(f, "jax", [0.0], args=np.array([0.5]))
+    assert res.x == pytest.approx(np.arctanh(0.5), abs=1e-4)
+
+
+def test_programs_that_differ_in_one_detail_are_told_apart():
+    def with_slope(slope):
+        doubled = jax.custom_jvp(lambda x: 2 * x)
+        doubled.defjvp(lambda x, v: (2 * x[0], slope * v[0]))
+        return lambda x: doubled(x[0])
+
+    cases = [
+        (lambda x: x[0] ** 2, [4, 0]),
+        (lambda x: x[0] ** 3, [12, 0]),  # a parameter
+        (lambda x: x[1] ** 3, [0, 27]),
+        (lambda x: (lambda a, b: a - b)(*x), [1, -1]),
+        (lambda x: (lambda a, b: b - a)(*x), [-1, 1]),  # the wiring
+        (with_slope(2), [2, 0]),
+        (with_slope(5), [5, 0]),  # only the rule for the derivative
+    ]
+    for f, gradient in cases:
+        assert ncg.minimize(f, "jax", [2.0, 3.0], maxiter=0).jac.tolist() == gradient
+
+
 def test_a_registered_class_is_a_tree():
     @jax.tree_util.register_dataclass
     @dataclasses.dataclass
