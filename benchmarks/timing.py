@@ -16,6 +16,18 @@ def best_times(calls: Sequence[Callable[[], object]], repeats: int) -> list[floa
     return best
 
 
+def least_times(calls: Sequence[Callable[[], object]], rounds: int, each: int) -> list[float]:
+    """Of the process, interleaved, so that other work on the machine matters little."""
+    best = [math.inf] * len(calls)
+    for _ in range(rounds):
+        for index, call in enumerate(calls):
+            start = time.process_time()
+            for _ in range(each):
+                call()
+            best[index] = min(best[index], (time.process_time() - start) / each)
+    return best
+
+
 def print_row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 

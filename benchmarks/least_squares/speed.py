@@ -1,8 +1,5 @@
 """The time of a small curve fit and of a long one, beside SciPy's."""
 
-import math
-import time
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,19 +7,7 @@ import scipy.optimize
 
 import ncg
 
-from ..timing import print_header, print_row
-
-
-def least_times(calls: Sequence[Callable[[], object]], rounds: int, each: int) -> list[float]:
-    """Of the process, interleaved, so that other work on the machine matters little."""
-    best = [math.inf] * len(calls)
-    for _ in range(rounds):
-        for index, call in enumerate(calls):
-            start = time.process_time()
-            for _ in range(each):
-                call()
-            best[index] = min(best[index], (time.process_time() - start) / each)
-    return best
+from ..timing import least_times, print_header, print_row
 
 
 def _decay(x: Any, a: Any, k: Any, c: Any) -> Any:
