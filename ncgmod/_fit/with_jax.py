@@ -32,9 +32,11 @@ _SWITCHED = (
     "For a float64 start, ncg switches JAX's x64 on in this thread alone, and a callback may run "
     "in another. Call jax.config.update('jax_enable_x64', True) first, or give 'x0' as float32."
 )
+_OTHER_THREAD = "Incorrect output dtype"  # JAX may move a callback there at any call
 _NO_RULE = ("differentiation does not work", "do not support JVP", "Differentiation rule for")
 
 _FLOAT32_DOUBT = 1e-3  # relative. More than this is not the rounding of an f in float32
+_MOST_JOINED = 32  # variables. Fetching an array takes as long as a small f, so f and g come as one
 _PROGRAMS_KEPT = 8  # a few models, each with its product; none holds the user's data
 
 
@@ -126,6 +128,7 @@ class Library(Derivatives):
         self._dtype = layout.dtype
         self._switches = bool(layout.dtype == np.float64 and not jax.config.jax_enable_x64)
         self._is_tried = not self._switches
+        self._joins = layout.size <= _MOST_JOINED
 
     def _precision(self) -> contextlib.AbstractContextManager[Any]:
         """The switch is this thread's alone."""
@@ -171,14 +174,13 @@ class Library(Derivatives):
 
     @functools.cached_property
     def _compiled_pair(self) -> Callable[..., Any]:
-        """Fetching an array from JAX takes as long as a small f, so the two come as one."""
         pair, data, key = self._traced
 
         def joined(data: Any, x: Any) -> Any:
             value, gradient = pair(data, x)
             return jnp.append(gradient, value)
 
-        return _compile(joined, data, key, self._vector)
+        return _compile(joined if self._joins else pair, data, key, self._vector)
 
     @functools.cached_property
     def _compiled_product(self) -> Callable[..., Any]:
@@ -196,7 +198,10 @@ class Library(Derivatives):
 
     def _evaluate(self, x: Array) -> tuple[Any, Array]:
         with self._precision():
-            both = np.asarray(self._compiled_pair(x.astype(self._dtype, copy=False)))
+            answer = self._compiled_pair(x.astype(self._dtype, copy=False))
+            if not self._joins:
+                return np.asarray(answer[0])[()], np.asarray(answer[1], x.dtype)
+            both = np.asarray(answer)
         return self._value_type(both[-1]), both[:-1].astype(x.dtype, copy=False)
 
     def _try_switch(self, x: Array) -> tuple[Any, Array]:
@@ -211,8 +216,11 @@ class Library(Derivatives):
         except (_ChangedBySwitch, TypeError, ValueError, RuntimeError) as error:
             if str(error) in (_CANNOT_TRACE, _CANNOT_DIFFERENTIATE):
                 raise
+        return self._without_switch(x)
+
+    def _without_switch(self, x: Array) -> tuple[Any, Array]:
         self._switches, self._dtype = False, np.dtype(np.float32)
-        for name in "_traced", "_compiled_pair":
+        for name in "_traced", "_compiled_pair", "_compiled_product":
             vars(self).pop(name, None)
         return self._evaluate(x)
 
@@ -222,9 +230,12 @@ class Library(Derivatives):
         try:
             return self._evaluate(x)
         except RuntimeError as error:
-            if self._switches:
+            if not self._switches:
+                raise
+            if _OTHER_THREAD not in str(error):
                 error.add_note(_SWITCHED)
-            raise
+                raise
+        return self._without_switch(x)
 
     def product(self, x: Array, v: Array) -> Array:
         if not self._is_tried:

@@ -166,6 +166,22 @@ def test_94_a_callback_that_runs_in_another_thread():
     assert np.abs(res.x - 1).max() < 1e-3
 
 
+def test_a_callback_that_leaves_the_thread_at_a_later_call():
+    calls = []
+
+    def square(x):
+        calls.append(x)
+        return np.square(x, dtype=x.dtype if len(calls) == 1 else np.float32)  # as it would there
+
+    @jax.custom_vjp
+    def squares(x):
+        return jax.pure_callback(square, jax.ShapeDtypeStruct(x.shape, x.dtype), x)
+
+    squares.defvjp(lambda x: (squares(x), x), lambda x, weight: (2 * x * weight,))
+    res = ncg.minimize(lambda x: squares(x - 1).sum(), "jax", np.zeros(2))
+    assert res.x == pytest.approx(1, abs=1e-3)
+
+
 @pytest.mark.parametrize("fields", ["height width", "T size"])
 def test_99_a_namedtuple_by_name_or_as_an_array(fields):
     first, second = fields.split()
