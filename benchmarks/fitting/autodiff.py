@@ -106,6 +106,7 @@ def _ncg(task: Task, library: str, to_the_end: bool = False) -> tuple[Tree, int]
 
 def _ncg_compiling(task: Task) -> tuple[Tree, int]:
     with_jax._executable.cache_clear()
+    with_jax._known_as.cache_clear()
     return _ncg(task, "jax")
 
 
