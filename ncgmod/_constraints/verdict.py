@@ -44,9 +44,10 @@ class Verdict(NamedTuple):
         return self.excess <= leniency and self.shortfall <= leniency
 
 
-def noise_of(functions: Functions, point: Point) -> Array:
-    """Of each value, from the size of its terms."""
-    terms = np.abs(point.raw[functions.places]) + abs(point.jacobian) @ np.abs(point.x)
+def noise_of(functions: Functions, point: Point, sizes: Array | float = math.inf) -> Array:
+    """Of each value, from the size of its terms. With ``sizes``, a remote origin adds none."""
+    lengths = np.minimum(np.abs(point.x), sizes)
+    terms = np.abs(point.raw[functions.places]) + abs(point.jacobian) @ lengths
     return np.asarray(functions.precision() * terms)
 
 
@@ -106,7 +107,8 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
     if surface.size:
         epsilon = max(source.rounding for source in functions.sources)
         # The measurement takes its function to be as noisy as the rounding of its value.
-        surface.level = max(noise / epsilon, active.force, _LEVEL * units.rows[0])
+        own_noise = np.abs(surface.weights) @ noise_of(functions, point, sizes)
+        surface.level = max(own_noise / epsilon, active.force, _LEVEL * units.rows[0])
         probes = PROBES * (surface.size > _MOST_WHOLE[functions.is_exact])
         fields = inner.measure(
             surface,

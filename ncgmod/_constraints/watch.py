@@ -1,6 +1,5 @@
 """Counting the iterations, and showing them to the callback and the progress line."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -45,7 +44,7 @@ class Watch:
         np.maximum(functions.reach, np.abs(point.x), out=functions.reach)
         nfev = functions.objective.nfev
         if self.bar:
-            self.bar.update(self.nit, point.f, math.nan, nfev)
+            self.bar.update(self.nit, point.f, self.maxcv(), nfev, "maxcv")
         if callback is None:
             return
         x = point.x.reshape(self.settings.shape).copy()

@@ -32,9 +32,9 @@ class ProgressBar:
     def __init__(self, method: str) -> None:
         self._bar = _tqdm(desc=method, bar_format="{desc}: iteration {n}{postfix} [{elapsed}]")
 
-    def update(self, nit: int, fun: float, gnorm: float, nfev: int) -> None:
+    def update(self, nit: int, fun: float, gnorm: float, nfev: int, label: str = "|g|") -> None:
         self._bar.n = nit
-        self._bar.set_postfix_str(f"f={fun:.8g}, |g|={gnorm:.2e}, nfev={nfev}")
+        self._bar.set_postfix_str(f"f={fun:.8g}, {label}={gnorm:.2e}, nfev={nfev}")
 
     def close(self) -> None:
         self._bar.close()
