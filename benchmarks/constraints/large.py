@@ -22,6 +22,7 @@ class Large(NamedTuple):
     x0: Vector
     lower: Vector
     upper: Vector
+    is_separable: bool = True  # so its Hessian is diagonal
 
 
 def _linear(matrix: Vector, wanted: Vector) -> tuple[Any, Any]:
@@ -41,6 +42,7 @@ def portfolio(n: int, seed: int) -> Large:
         np.full(n, 1 / n),
         np.zeros(n),
         np.ones(n),
+        is_separable=False,
     )
 
 

@@ -62,7 +62,7 @@ def _scipy(p: Large, method: str, least: float, limit: float) -> tuple[float, fl
 
 
 def _ipopt(p: Large, least: float, limit: float) -> tuple[float, float]:
-    """With exact second derivatives, and not counting the time to form their code."""
+    """With exact second derivatives if those are sparse, and not counting the time to code them."""
     casadi = importlib.import_module("casadi")
     x = casadi.MX.sym("x", p.x0.size)
     problem = {"x": x, "f": p.objective(x, casadi) / abs(least), "g": p.residuals(x, casadi)}
@@ -73,6 +73,7 @@ def _ipopt(p: Large, least: float, limit: float) -> tuple[float, float]:
         "bound_relax_factor": 0,
         "max_cpu_time": limit,
     }
+    options["hessian_approximation"] = "exact" if p.is_separable else "limited-memory"
     solver = casadi.nlpsol("solver", "ipopt", problem, {"ipopt": options, "print_time": False})
     start = time.process_time()
     found = solver(x0=p.x0, lbx=p.lower, ubx=p.upper, lbg=0, ubg=0)["x"]
