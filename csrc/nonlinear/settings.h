@@ -36,7 +36,7 @@ typedef struct {
     bool safeguards, bisect;
     bool measures_values; /* only the gradient of an iterate may be estimated */
     bool checks;          /* curvature may be measured; see driver/check/check.h */
-    bool starts_downhill; /* as SciPy does, where the units allow */
+    bool by_scipys_name;  /* the caller expects SciPy's first step, and its success */
     bool stays_in_span;   /* of the gradients, so that x does not move where f is flat */
     bool learns_scale;    /* M is "learned"; see direction/learned.c */
     bool narrow_pairs;    /* they are kept in float32, whatever x is */

@@ -222,7 +222,7 @@ _CHANGES_3_TO_4 = {
             ),
         },
     ),
-    "settings": Changes(added={"earns_reach": False, "starts_downhill": False}),
+    "settings": Changes(added={"earns_reach": False, "by_scipys_name": False}),
     "arrays": Changes(
         dropped=["eigenvalues", "eigenvectors"],
         added=dict.fromkeys(["basis", "duals", "ways", "column"], 0.0),

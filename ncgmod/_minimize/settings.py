@@ -175,7 +175,7 @@ def _scaling(key: str, name: str, shape: Shape, M: str | None) -> dict[str, bool
         "learns_scale": not method.keeps_pairs and (learned or (key == "auto" and M is None)),
         # SciPy's clients rely on it for sum-to-zero and minimum-norm answers.
         "stays_in_span": by_scipys_name and shape.supply != "differenced" and not learned,
-        "starts_downhill": by_scipys_name,
+        "by_scipys_name": by_scipys_name,
     }
 
 

@@ -91,3 +91,17 @@ def test_a_wall_straight_ahead_is_given_up(method):
     )
     assert (res.reason, res.x[0]) == ("domain_edge", pytest.approx(8, rel=1e-5))
     assert res.nfev <= 100
+
+
+@pytest.mark.parametrize(("method", "settles"), [("auto", False), ("L-BFGS-B", True)])
+def test_only_scipys_names_settle_for_a_crawl_that_the_hessian_calls_no_minimum(method, settles):
+    def fg(x):
+        """A shallow spiral groove, which has many thousands of turns to go."""
+        radius, angle = np.hypot(*x), np.arctan2(x[1], x[0])
+        wall = 1e-3 * np.sin(1e3 * radius - angle)
+        across = 1e3 * x / radius - np.array([-x[1], x[0]]) / radius**2
+        value = 1e-3 * radius + 1e-3 * (1 - np.cos(1e3 * radius - angle))
+        return 1 + value, 1e-3 * x / radius + wall * across
+
+    res = ncg.minimize(fg, True, [1.0, 0.0], method, maxiter=12_000)
+    assert (res.success, "slowly" in res.message) == (settles, settles)

@@ -20,7 +20,7 @@ static const char *const goals[] = {"tolerance", "tolerance or minimum", "minimu
 const ncg_field ncg_setting_fields[] = {
     SETTING(method), SETTING(line_search), CHOICE(first_step, first_steps),
     CHOICE(restart, restarts), CHOICE(supply, supplies), CHOICE(scheme, schemes),
-    CHOICE(goal, goals), SETTING(starts_downhill), SETTING(stays_in_span), SETTING(size),
+    CHOICE(goal, goals), SETTING(by_scipys_name), SETTING(stays_in_span), SETTING(size),
     SETTING(learns_scale), SETTING(narrow_pairs), SETTING(bold), SETTING(fences), SETTING(earns_reach),
     SETTING(safeguards), SETTING(bisect), SETTING(measures_values), SETTING(checks),
     SETTING(period), SETTING(memory), SETTING(maxls), SETTING(maxiter), SETTING(maxfev),

@@ -170,8 +170,11 @@ bool ncg_is_crawling(const ncg_solver *solver) {
     const double value = solver->status.value;
     const bool is_nothing = progress->stretch_fall < value &&
                             value <= NEGLIGIBLE * fmin(CRAWL * (solver->origin.value - value), 1);
-    const bool has_tried = is_nothing ? spent >= SHORT_TRY + settings->size
-                                      : spent >= LONG_TRY && spent >= 3 * settings->size;
+    /* Where the whole Hessian says that x is no minimum, only SciPy's clients want a success. */
+    const bool may_settle = settings->by_scipys_name || !ncg_checks_whole(solver);
+    const bool has_tried = is_nothing
+                               ? spent >= SHORT_TRY + settings->size
+                               : may_settle && spent >= LONG_TRY && spent >= 3 * settings->size;
     return has_tried && ncg_seeks_minimum(solver) && !solver->check.confirmed &&
            solver->status.gnorm <= settings->gtol && progress->stretch_fall > 0 &&
            progress->stretch_fall >= CRAWL * progress->earlier_fall;

@@ -44,7 +44,7 @@ static bool suits_unit_step(ncg_solver *solver, double slope) {
 void ncg_set_out_by_scales(ncg_solver *solver) {
     ncg_course *course = &solver->course;
     const double slope = sqrt(ncg_dot(course, ncg_gradient(course), ncg_gradient(course)));
-    const bool is_downhill = course->settings.starts_downhill && suits_unit_step(solver, slope);
+    const bool is_downhill = course->settings.by_scipys_name && suits_unit_step(solver, slope);
     const ncg_meter *meter = ncg_meter_at_x(solver);
     const bool dear = course->settings.supply == NCG_DIFFERENCED;
     const double fall = (dear ? 2 : 1) * FIRST_FALL * fabs(solver->status.value);
