@@ -32,7 +32,7 @@ class Model:
         bends = np.maximum(np.abs(self.stiffness), self.errors)[chosen] * self.bend
         return np.asarray(self.steps[chosen] / np.sqrt(bends)[:, None])
 
-    def newton_step(self) -> Array:
-        """To the minimum along the directions in which f curves up."""
-        bowl = self.is_bowl
+    def newton_step(self, most_error: float = np.inf) -> Array:
+        """To the minimum along the directions in which f curves up, to that relative error."""
+        bowl = self.is_bowl & (self.errors / most_error <= self.stiffness)
         return np.asarray(-self.rises[bowl] / self.stiffness[bowl] / self.bend @ self.steps[bowl])

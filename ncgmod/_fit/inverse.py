@@ -11,6 +11,7 @@ from .sampler import NotFinite, Sampler
 
 _ACCURACY = 1e-6  # of each curvature
 _SETTLED = 1e-4  # relative error of a standard error
+_TRUSTED = 0.03  # relative error of a curvature across a valley
 _MOST_STEPS = 3  # towards the minimum, each of which squares what is left
 _VISIBLE = 1e-6  # of f: a fall that is more than a finished run would leave
 
@@ -45,6 +46,15 @@ def _error(model: Model) -> float:
     return float(np.max(errors @ squares / squares.sum(axis=0), initial=0)) / 2
 
 
+def _lower_point(sampler: Sampler, point: Array, value: float, model: Model) -> Array | None:
+    """Newton's step along a valley may climb its side. Then the step across it still helps."""
+    for step in model.newton_step(), model.newton_step(_TRUSTED):
+        trial: Array = np.clip(point + step, sampler.lower, sampler.upper).astype(point.dtype)
+        if step.any() and sampler.value(trial) < value:
+            return trial
+    return None
+
+
 def invert(sampler: Sampler, exact: Any, is_minimum: bool) -> Inverse:
     """``exact`` gives the Hessian at a point, or is None.
 
@@ -57,10 +67,10 @@ def invert(sampler: Sampler, exact: Any, is_minimum: bool) -> Inverse:
     for _ in range(_MOST_STEPS * is_minimum):
         if model.is_bowl.all() and model.promised <= visible and _error(model) <= _SETTLED:
             break
-        point = np.clip(point + model.newton_step(), sampler.lower, sampler.upper)
-        point = point.astype(sampler.start.dtype)
-        if not sampler.value(point) < value:
+        lower = _lower_point(sampler, point, value, model)
+        if lower is None:
             break
+        point = lower
         value, model = _model_at(sampler, point, exact)
     fall = first_value - value if first_value - value > visible else 0
     kept = ~(model.undetermined | first.undetermined) & (fall > 0)

@@ -112,3 +112,26 @@ def test_a_sum_of_squares_that_reaches_zero_is_a_success(f, x0, seed):
     moved = x0 * (1 + 0.1 * (seed > 0) * np.random.default_rng(seed).uniform(-1, 1, len(x0)))
     res = ncg.minimize(f, moved)
     assert (res.success, res.fun) == (True, pytest.approx(0, abs=1e-15))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_errors_are_those_of_the_floor_of_a_very_narrow_valley(seed):
+    t = np.linspace(7.4, 12.3, 150)
+    true = np.array([-2500, 47, 0.93])
+
+    def model(p):
+        return p[0] * (p[1] + t) ** (-1 / p[2])
+
+    data = model(true) + np.random.default_rng(seed).normal(0, 2e-3, t.size)
+
+    def f(p):
+        return np.sum((model(p) - data) ** 2)
+
+    def g(p):
+        return np.array([f(p + 1e-30j * e).imag * 1e30 for e in np.eye(3)])
+
+    rough, exact = (ncg.minimize(f, jac, 0.9 * true, covariance="chi2") for jac in (None, g))
+    if np.isinf(rough.stderr).all():  # at a condition of 1e9, values may not resolve the floor
+        assert not rough.stderr_reliable
+    else:
+        np.testing.assert_allclose(rough.stderr, exact.stderr, rtol=0.03)
