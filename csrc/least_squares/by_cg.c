@@ -10,10 +10,10 @@
 #include "least_squares/state.h"
 #include "linear/linear.h"
 
-static const double FIRST_DAMPING =
-    1e-4;                             /* beside columns of norm 1; the radius soon corrects it */
-static const double MOST_RELIEF = 10; /* of the damping from one solve to the next */
-static const double LOOSEST = 0.05;   /* residual, as a share, at which a solve may stop */
+/* Beside columns of norm 1; the radius soon corrects it. */
+static const double FIRST_DAMPING = 1e-4;
+static const double MOST_RELIEF = 10;      /* of the damping from one solve to the next */
+static const double LOOSEST = 0.05;        /* residual, as a share, at which a solve may stop */
 static const double LEAST_DAMPING = 1e-14; /* the rounding of the normal equations */
 static const double TIGHTEST = 1e-6;       /* residual, as a share: the fall is then exact */
 static const double FAR_BEYOND = 2;        /* radii: a shorter step is cut back, not solved again */

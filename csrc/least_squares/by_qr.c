@@ -9,9 +9,9 @@
 #include "least_squares/state.h"
 
 static const double ERROR_MARGIN = 3; /* a measured error is often short by this much */
-static const double SOLID_SHARE =
-    0.1;                           /* of a flat direction is a part in it, whatever the errors */
-static const double TINY = 1e-100; /* a damping whose square is still in range */
+/* This share of a flat direction is a part in it, whatever the errors. */
+static const double SOLID_SHARE = 0.1;
+static const double TINY = 1e-100;        /* a damping whose square is still in range */
 static const double LEAST_DAMPING = 1e-7; /* of the weakest direction: it changes no step */
 enum {
     BLOCK_ENTRIES = 4096, /* fill the nearest cache */

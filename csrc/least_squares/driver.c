@@ -5,7 +5,7 @@
  * next. A step that silences a column has led onto a plateau, and is taken back. bend.c,
  * secant.c and verdict.c have the others. */
 #include "least_squares/state.h"
-#include "measure/reach.h"
+#include "reach.h"
 
 static const double SILENCED = 1e-3;    /* of a column's loudness, by one step: that is a plateau */
 static const double RETREAT = 0.25;     /* of the step that led there */

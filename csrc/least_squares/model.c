@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "least_squares/state.h"
-#include "measure/reach.h"
+#include "reach.h"
 
 static const double SCALE_MEMORY = 0.5; /* of a column's norm, from one Jacobian to the next */
 static const double REACH_COST = 0.4;   /* of a radius as long as the residuals, shared among all */

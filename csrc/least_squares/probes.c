@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "least_squares/state.h"
-#include "measure/reach.h"
+#include "reach.h"
 
 static const double WORTH_LEAVING = 1e-6; /* share of the cost; less is a slide towards infinity */
 static const double UNMOVED = 1e-6;       /* share of the residuals that a variable has changed */

@@ -2,18 +2,18 @@
 #include <string.h>
 
 #include "least_squares/state.h"
-#include "measure/reach.h"
+#include "reach.h"
 
 /* Shares of the predicted fall. These are Moré's. */
 static const double ACCEPTED = 1e-4, POOR = 0.25, GOOD = 0.75;
 static const double MOST_GROWTH = 10; /* of the radius, towards a step whose mismatch is POOR */
 static const double STRAIGHT = 0.02;  /* a Jacobian that has drifted less serves for another step */
-static const double AUDIBLE_FALL =
-    30;                               /* resolutions: the ratio to a smaller fall is mostly noise */
+/* In resolutions: the ratio to a smaller fall is mostly noise. */
+static const double AUDIBLE_FALL = 30;
 static const double VANISHED = 1e-8;  /* of the first size, before a root at zero is suspected */
 static const double VANISHING = 1e-2; /* of its peak: the variable may be on its way there */
-static const double SHRINKING =
-    0.999; /* a variable that has a root of its own is steadier by now */
+/* A variable that has a root of its own is steadier by now. */
+static const double SHRINKING = 0.999;
 enum {
     MOST_HASTE = 4,      /* failures in a row that each halve the next radius once more */
     MOST_WIDENINGS = 20, /* of a radius that is too short to hear */

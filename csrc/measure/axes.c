@@ -170,14 +170,15 @@ static void read_row(ncg_meter *m, int64_t i) {
     }
 }
 
-/* A silent axis has the widest step that there is, which may be far too wide for a joint effect. Any
- * narrower one is as silent, so it is shrunk. Returns whether one was. */
+/* A silent axis has the widest step that there is, which may be far too wide for a joint effect.
+ * Any narrower one is as silent, so it is shrunk. Returns whether one was. */
 static bool narrow_silent_axes(ncg_meter *m) {
     const ncg_differences *differences = m->site.differences;
     const ncg_bends bends = ncg_bends_here(m);
     for (int64_t k = 0; k < differences->count; k++) {
         const ncg_sample_point *sample = &differences->samples[k];
-        ncg_axis *a = &differences->axes[sample->index[0]], *b = &differences->axes[sample->index[1]];
+        ncg_axis *a = &differences->axes[sample->index[0]],
+                 *b = &differences->axes[sample->index[1]];
         const double joint = fabs(sample->value - m->site.height.value);
         if (a->silent && b->silent && joint > bends.most) {
             const double share = fmax(sqrt(bends.best / joint), NARROWING);

@@ -3,7 +3,7 @@
  * which allows a wider step. */
 #include "measure/axis.h"
 
-#include "measure/reach.h"
+#include "reach.h"
 
 static const double STRAIGHT_SHARE = 1e-5; /* of the rise; more would hide real curvature */
 static const double ONE_SIDED = 0.01;      /* of the bend: a side that changes less is a plateau */

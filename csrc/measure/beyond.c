@@ -4,8 +4,8 @@
 
 static const double LEVEL_NOISES = 1e3; /* a rise below this is still on the plateau */
 static const double WEAK = 1e-3;        /* a share of a change in f that is slight beside it */
-static const double WEAK_SHARE =
-    0.02;                         /* of a variable: a step for differences that says it is weak */
+/* A variable is weak if its step for differences is this share of its reach. */
+static const double WEAK_SHARE = 0.02;
 static const double MISFIT = 0.1; /* of the bend: a parabola would miss by far less */
 /* When the steps grow fourfold, a misfit grows 1-fold if it is noise, 4-fold at a kink, 16-fold at
  * a break in the curvature, and 64-fold or more if f is smooth. */

@@ -5,7 +5,7 @@
  * Departure: each try jumps to the width that a parabola would need, within a bracket. */
 #include "measure/bracket.h"
 
-#include "measure/reach.h"
+#include "reach.h"
 
 static const double BLIND_GROWTH = 100;    /* of a step whose bend is lost in the noise */
 static const double LEAST_OF_REACH = 1e-8; /* a tiny x says as little of its scale as 0 does */

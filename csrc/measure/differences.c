@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "checked.h"
-#include "measure/reach.h"
+#include "reach.h"
 
 static ncg_axis *centre_on(ncg_differences *differences, int64_t i) {
     ncg_centre *centre = &differences->centre;

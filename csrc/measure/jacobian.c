@@ -8,7 +8,7 @@
 #include <string.h>
 
 #include "measure/jacobian_parts.h"
-#include "measure/reach.h"
+#include "reach.h"
 
 static const double SIZE_MEMORY = 0.5;     /* a variable that passes near zero keeps its scale */
 static const double WIDEST_SHARE = 0.1;    /* of the length: beyond it, no difference is a slope */

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "measure/jacobian_parts.h"
-#include "measure/reach.h"
+#include "reach.h"
 
 /* A line of this many forward steps is straight even if those are far too long. */
 static const double FIRST_LINE = 1.0 / 40;

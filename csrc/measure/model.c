@@ -4,8 +4,8 @@
 
 static const double NOISY_HESSIAN = 1e-3; /* no rounding of float64 gives an entry such an error */
 static const double ON_THE_GRID = 1e4;    /* what f rises by over a hundred roundings of x */
-static const double SOFT =
-    1e-3; /* a probe that meets such a stiffness calls for the whole Hessian */
+/* A probe that meets such a stiffness calls for the whole Hessian. */
+static const double SOFT = 1e-3;
 
 #define SHAPE_NAME(INDEX, name) name,
 const char *const ncg_shape_names[] = {NCG_SHAPES(SHAPE_NAME) NULL};

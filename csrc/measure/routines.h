@@ -7,7 +7,7 @@
 #pragma once
 
 #include "measure/measure.h"
-#include "measure/reach.h"
+#include "reach.h"
 
 // clang-format off
 #define NCG_BEGIN switch (*at) { default:;

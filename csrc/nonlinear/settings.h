@@ -42,7 +42,7 @@ typedef struct {
     bool narrow_pairs;    /* they are kept in float32, whatever x is */
     bool bold;            /* lbfgs takes the longer steps of docs/methods.md */
     bool fences;          /* the run may set bounds of its own; see driver/fence.c */
-    bool earns_reach;     /* its trials keep to measure/reach.h */
+    bool earns_reach;     /* its trials keep to reach.h */
     int64_t size;         /* of x, over all ranks */
     int64_t period, memory, maxls, maxiter, maxfev;
     int64_t difference_cost; /* the fewest calls of f in one differenced gradient */

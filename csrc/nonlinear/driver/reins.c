@@ -3,8 +3,8 @@
  * that contributes little of the fall is held back by itself. */
 #include "nonlinear/driver/reins.h"
 
-#include "measure/reach.h"
 #include "nonlinear/driver/solver.h"
+#include "reach.h"
 
 /* Reaches, for a variable that has nothing more to give, which would otherwise leap at each step.
  */

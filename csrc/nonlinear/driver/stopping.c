@@ -73,7 +73,7 @@ static double fall_of(const ncg_solver *solver, double times, double zero_times,
     const ncg_height height = ncg_height_at(solver, solver->status.value);
     const double fall = fmax(height.fall, 0), large = largeness(solver);
     double share = times * NEGLIGIBLE, zero = zero_times * ZERO_NEGLIGIBLE * fmin(fall, 1);
-    if (large > 0) {
+    if (large > 0) { /* the slack grows by degrees, so that nothing jumps at one n */
         const double slack = 1 + large * (LARGE_SLACK - 1);
         const double most = large * large * large * large * TOLERABLE / NEGLIGIBLE;
         share = fmin(slack * share, TOLERABLE);

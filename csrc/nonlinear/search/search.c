@@ -2,8 +2,8 @@
  * from values that are not finite, paths bent by bounds, and the limits on the step. */
 #include <float.h>
 
-#include "measure/reach.h"
 #include "nonlinear/search/rules.h"
+#include "reach.h"
 
 static const double INEXPLICABLE = 10; /* times the change that the slopes at both ends allow */
 static const double UNBENT = 0.5;      /* the most that the slope changes on a step called short */
@@ -17,8 +17,8 @@ static const double CORNER_DECREASE = 1.0 / 3;
 static const double RETREAT = 0.1;
 /* Of the fall that the slope predicts: on a parabola, the minimum is then twice as far or more. */
 static const double EARNING_MISS = 0.25;
-static const double FREE_REACHES =
-    256; /* a variable that gets so far on a straight line is no logarithm */
+/* A variable that gets so far on a straight line is no logarithm. */
+static const double FREE_REACHES = 256;
 enum { MOST_RETREAT_FACTORS = 8 };
 
 static ncg_verdict accept_anything(ncg_search *search, const ncg_sample *sample,

@@ -7,8 +7,8 @@
  *
  * Conjugacy needs steps near the line minimum, which the weak conditions do not ask for. So a
  * guessed first trial is refined once: by its value alone if the gradient costs extra. */
-#include "measure/reach.h"
 #include "nonlinear/search/rules.h"
+#include "reach.h"
 
 /* The share of the bracket that a trial keeps from its ends. The first interpolations are trusted
  * almost to the end, since a first trial can be far too long; later ones have been misled. */

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "measure/reach.h"
+#include "reach.h"
 
 /* Far beyond any slope that is stored, and far enough from overflow to be added and weighted. */
 static const double HUGE_SLOPE = 0x1p400, FLOAT32_HUGE_SLOPE = 0x1p100;

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "measure/reach.h"
+#include "reach.h"
 
 static const double MOST_GROWTH = 1e3; /* of a scale at once: its bend may be lost in rounding */
 static const double MOST_SHRINKAGE = 1e-6;

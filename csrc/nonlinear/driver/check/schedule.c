@@ -9,10 +9,9 @@ enum {
     /* Iterations without a gain after which a check is the cheaper way on. */
     PATIENCE = 10,
     ROUGH_PATIENCE = 3,
-    FADING_STEPS = 3,    /* after which the noise is measured again */
-    LARGE_PATIENCE = 50, /* and half as many again as it took to make the last gain */
-    WHOLE_ITERATIONS =
-        6, /* see ncg_checks_whole: at n = 32, a run of 11 iterations is long enough */
+    FADING_STEPS = 3,     /* after which the noise is measured again */
+    LARGE_PATIENCE = 50,  /* and half as many again as it took to make the last gain */
+    WHOLE_ITERATIONS = 6, /* at n = 32, a run of 11 iterations gets the whole Hessian */
     /* A run that takes this long is checked anyway, in case bad scales are what slows it. */
     SLOW_ITERATIONS_PER_VARIABLE = 5,
     SLOW_LARGE_ITERATIONS = 200 /* and as many again as before the last check */
@@ -22,9 +21,9 @@ static bool is_rough(const ncg_solver *solver) {
     return ncg_gradient_is_rough(&solver->course.settings);
 }
 
-/* A run of few iterations has shown f to be well conditioned, so probes will do; a start has
- * shown nothing. The larger n is, the
- * longer a run must be for the whole Hessian to be worth its price, until at last none is. */
+/* A run of few iterations has shown f to be well conditioned, so probes will do; a start has shown
+ * nothing. The larger n is, the longer a run must be for the whole Hessian to be worth its price.
+ */
 bool ncg_checks_whole(const ncg_solver *solver) {
     const ncg_model *model = &solver->check.meter.model;
     const int64_t n = solver->course.space.n, nit = solver->status.nit > 0 ? solver->status.nit : n;

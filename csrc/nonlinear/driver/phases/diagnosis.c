@@ -1,8 +1,8 @@
 /* Finding out why searches keep failing, from the slope that the values show down the gradient. */
 #include "nonlinear/driver/solver.h"
 
-static const double RIGHT_GRADIENT =
-    0.1;                              /* the most by which its slope misses that of the values */
+/* The most by which a right gradient's slope misses that of the values. */
+static const double RIGHT_GRADIENT = 0.1;
 static const double CLEAR_FALL = 1e4; /* noises, or roundings of x: a search could not miss it */
 enum { MOST_NOISE_RAISES = 4 };       /* so that a run always ends */
 
