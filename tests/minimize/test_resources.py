@@ -77,9 +77,12 @@ def test_nothing_leaks_over_100_000_solves():
 
     with traced():  # NumPy's buffers and the history are not Python's blocks
         usage_after(2)
-        before = tracemalloc.get_traced_memory()[0]
-        usage_after(10)
-        assert tracemalloc.get_traced_memory()[0] - before < 4000
+        growths = []
+        for _ in range(2):  # a leak shows in both; Python's table of names regrows now and then
+            before = tracemalloc.get_traced_memory()[0]
+            usage_after(10)
+            growths.append(tracemalloc.get_traced_memory()[0] - before)
+        assert min(growths) < 4000
 
 
 @contextlib.contextmanager

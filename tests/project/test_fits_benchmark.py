@@ -164,4 +164,5 @@ def test_the_command_line_runs_lists_and_stores(capsys):
     words = ["lbfgs:maxiter=1", "--set", "likelihood", "--only", "gamma-2", "--form", "units"]
     main([*words, "--no-peers", "--list"])
     assert capsys.readouterr().out.count("| gamma-2 | units | failed") == 2
-    assert sorted(store.read("fits-lbfgs:maxiter=1")) == ["gamma-2:units0:f", "gamma-2:units0:g"]
+    stored = sorted(store.read("fits-lbfgs:maxiter=1"))
+    assert stored == ["gamma-2:units0~0.1:f", "gamma-2:units0~0.1:g"]
