@@ -54,7 +54,8 @@ bool ncg_try_another_line(ncg_noise_search *search, double level, double believe
         search->level = persists ? fmax(level, suspected) : level;
         return false;
     }
-    search->level = may_retry ? level : 0; /* what kept shrinking was no noise */
+    /* What kept shrinking was no noise. The steps of an f that shorter lines left unmoved are. */
+    search->level = may_retry || (suspected == 0 && isfinite(level)) ? level : 0;
     search->width /= LINE_RATIO;
     search->origin = level < size ? LINE_RATIO * fmax(search->origin, 1) : 0;
     return may_retry;

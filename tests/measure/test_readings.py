@@ -74,3 +74,9 @@ def test_an_exception_in_f_ends_the_measurement():
 
     with pytest.raises(KeyError, match="from f"):
         measure("model", f, [1.0])
+
+
+@pytest.mark.parametrize("x", np.geomspace(2e-8, 2e-6, 25))
+def test_the_steps_of_a_value_that_cancels_are_its_noise(x):
+    found = measure("hessian", lambda x: np.log(np.cosh(x[0])), [x], accuracy=1e-6)
+    assert found[0, 0] == pytest.approx(1, abs=1e-3)
