@@ -7,6 +7,9 @@
 
 enum { NCG_ARENA_ALIGNMENT = 64 }; /* a cache line; the base is aligned to it */
 
+/* More bytes than any machine has, and few enough to count without overflow. */
+#define NCG_MOST_BYTES 0x1p56
+
 typedef struct {
     char *base;
     size_t used;

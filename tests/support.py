@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import zlib
 
 import numpy as np
 
@@ -65,6 +66,16 @@ def run(problem, method, **options):
     if isinstance(method, str) and method.lower() in HESSIAN_METHODS:
         options["hess"] = problem.hess
     return ncg.minimize(problem.f, problem.g, problem.x0, method, **options)
+
+
+def chance(x):
+    """Noise in (-1, 1) that repeats at the same x."""
+    return zlib.crc32(x.tobytes()) / 2**31 - 1
+
+
+def complex_step(f):
+    """The gradient of an analytic f, exact to rounding."""
+    return lambda x: np.array([f(x + 1e-60j * e).imag * 1e60 for e in np.eye(x.size)])
 
 
 class Recorded:

@@ -48,7 +48,8 @@ def _error(model: Model) -> float:
 
 def _lower_point(sampler: Sampler, point: Array, value: float, model: Model) -> Array | None:
     """Newton's step along a valley may climb its side. Then the step across it still helps."""
-    for step in model.newton_step(), model.newton_step(_TRUSTED):
+    whole, across = model.newton_step(), model.newton_step(_TRUSTED)
+    for step in [whole] if np.array_equal(whole, across) else [whole, across]:
         trial: Array = np.clip(point + step, sampler.lower, sampler.upper).astype(point.dtype)
         if step.any() and sampler.value(trial) < value:
             return trial

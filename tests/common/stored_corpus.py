@@ -7,11 +7,10 @@ path. Never regenerate an older file.
 import functools
 import lzma
 import pickle
-import zlib
 from pathlib import Path
 
 import numpy as np
-from support import START, positive_definite, rosen, rosen_fg, rosen_g
+from support import START, chance, positive_definite, rosen, rosen_fg, rosen_g
 
 import ncg
 
@@ -52,10 +51,6 @@ def plateau(x):
     misfit = x[0] * (1 - decay) - [1, 1.5, 1.75]
     slopes = [misfit @ (1 - decay), misfit @ (x[0] * np.arange(1, 4) * decay)]
     return misfit @ misfit, 2 * np.array(slopes)
-
-
-def chance(x):
-    return zlib.crc32(x.tobytes()) / 2**31 - 1
 
 
 def noisy(x):

@@ -1,22 +1,11 @@
 """csrc/measure/ by itself, with no solver around it."""
 
-import zlib
-
 import numpy as np
 
 from ncg import _core
 from ncg._common.model import Model
 
 EPSILON = np.finfo(float).eps
-
-
-def complex_step(f):
-    return lambda x: np.array([f(x + 1e-100j * e).imag * 1e100 for e in np.eye(x.size)])
-
-
-def chance(x):
-    """Noise in (-1, 1) that repeats at the same x."""
-    return zlib.crc32(x.tobytes()) / 2**31 - 1
 
 
 def measure(task, f, x, g=None, bounds=(-np.inf, np.inf), **wanted):

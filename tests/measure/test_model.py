@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from meter import chance, complex_step, measure, model_of
-from support import Recorded, positive_definite
+from meter import measure, model_of
+from support import Recorded, chance, complex_step, positive_definite
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 SHAPES = {

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from meter import EPSILON, chance, complex_step, measure
-from support import Recorded
+from meter import EPSILON, measure
+from support import Recorded, chance, complex_step
 
 
 @pytest.mark.parametrize("level", [1e-12, 1e-8, 1e-4])

@@ -4,17 +4,12 @@ A family takes a generator, and returns the result and whether that is right.
 """
 
 import math
-import zlib
 
 import numpy as np
 from likelihoods import draw_variance_components, negative_binomial, poisson_least
-from support import START, positive_definite, rosen, rosen_g
+from support import START, chance, positive_definite, rosen, rosen_g
 
 import ncg
-
-
-def chance(x):
-    return zlib.crc32(x.tobytes()) / 2**31 - 1
 
 
 def solve(rng, f, x0, decades=0, **options):

@@ -1,17 +1,10 @@
 """What a run does where a line search cannot help: in rounding, in noise, on a wrong slope."""
 
-import zlib
-
 import numpy as np
 import pytest
-from support import Recorded, assert_truthful, convex
+from support import Recorded, assert_truthful, chance, convex
 
 import ncg
-
-
-def chance(x):
-    """A number between -1 and 1 that depends on every bit of x."""
-    return zlib.crc32(x.tobytes()) / 2**31 - 1
 
 
 def badly_rounded(n, seed, error):

@@ -2,17 +2,13 @@
 
 import numpy as np
 import pytest
-from support import START, Recorded, convex, rosen, rosen_g
+from support import START, Recorded, complex_step, convex, rosen, rosen_g
 
 import ncg
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 CONFIRMING = ["auto", "BFGS", "L-BFGS-B", "Newton-CG"]
 POSITIVE = (0, None)
-
-
-def complex_step(f):
-    return lambda x: np.array([f(x + 1e-60j * e).imag * 1e60 for e in np.eye(x.size)])
 
 
 def assert_found(res, x, **tolerances):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from likelihoods import negative_binomial
+from support import complex_step
 
 import ncg
 
@@ -127,9 +128,7 @@ def test_errors_are_those_of_the_floor_of_a_very_narrow_valley(seed):
     def f(p):
         return np.sum((model(p) - data) ** 2)
 
-    def g(p):
-        return np.array([f(p + 1e-30j * e).imag * 1e30 for e in np.eye(3)])
-
+    g = complex_step(f)
     rough, exact = (ncg.minimize(f, jac, 0.9 * true, covariance="chi2") for jac in (None, g))
     if np.isinf(rough.stderr).all():  # at a condition of 1e9, values may not resolve the floor
         assert not rough.stderr_reliable

@@ -3,11 +3,10 @@
 
 #include <numpy/arrayscalars.h>
 
+#include "arena.h"
+
 /* Entries of the Jacobian. Less is quicker than releasing the GIL and taking it back. */
 enum { WORK_WORTH_THE_GIL = 1U << 16U };
-
-/* More bytes than any machine has, and few enough to count without overflow. */
-static const double MOST_BYTES = 0x1p56;
 
 int ncg_lsq_read_settings(ncg_lsq_problem *problem, PyObject *settings) {
     int isa, loss, is_central, tests_as_minpack, wants_errors;
@@ -30,7 +29,7 @@ int ncg_lsq_read_settings(ncg_lsq_problem *problem, PyObject *settings) {
 
 bool ncg_lsq_is_too_large(const ncg_lsq_problem *problem) {
     const double n = (double)problem->n;
-    return problem->form == NCG_LSQ_DENSE && 64 * n * (n + (double)problem->m) > MOST_BYTES;
+    return problem->form == NCG_LSQ_DENSE && 64 * n * (n + (double)problem->m) > NCG_MOST_BYTES;
 }
 
 PyObject *ncg_lsq_vector(const double *values, int64_t count) {

@@ -6,8 +6,6 @@
 #include "python/least_squares/run.h"
 
 static const char CAPSULE[] = "ncg.jacobian";
-/* More bytes than any machine has, and few enough to count without overflow. */
-static const double MOST_BYTES = 0x1p56;
 
 static void release(PyObject *capsule) {
     PyMem_Free(PyCapsule_GetPointer(capsule, CAPSULE));
@@ -46,7 +44,7 @@ static bool read_shape(ncg_jacobian *jacobian, PyObject *args) {
         matrix->starts = ncg_lsq_data(starts, NPY_INT64, n + 1);
         matrix->indices =
             matrix->starts ? ncg_lsq_data(indices, NPY_INT64, matrix->starts[n]) : NULL;
-    } else if (sizeof(double) * (double)rows * (double)n > MOST_BYTES) {
+    } else if (sizeof(double) * (double)rows * (double)n > NCG_MOST_BYTES) {
         PyErr_NoMemory();
     }
     jacobian->lower = ncg_lsq_data(lower, NPY_DOUBLE, n);

@@ -39,14 +39,13 @@ static PyObject *copy_of(const void *data, int type, npy_intp rows, npy_intp col
 PyObject *ncg_py_model(const ncg_model *model, ncg_layout layout) {
     const npy_intp n = (npy_intp)layout.n;
     return Py_BuildValue(
-        "{sN sN sN sN sd sd sd sd ss}", "scales",
+        "{sN sN sN sN sd sd sd ss}", "scales",
         copy_of(model->scales, layout.single ? NPY_FLOAT : NPY_DOUBLE, n, 0), "steps",
         copy_of(model->is_whole ? model->basis.steps : NULL, NPY_DOUBLE, n, n), "ways",
         copy_of(model->is_whole ? model->ways : NULL, NPY_DOUBLE, n,
                 sizeof(ncg_way) / sizeof(double)),
         "shape_names", ncg_name_tuple(ncg_shape_names), "bend", model->bend, "promised",
-        model->promised, "softest", model->softest, "runaway", model->runaway, "shape",
-        ncg_shape_names[model->shape]);
+        model->promised, "softest", model->softest, "shape", ncg_shape_names[model->shape]);
 }
 
 /* Takes over `point`. Leaves the gradient in `g` if that is not NULL, and returns whether it is
@@ -159,8 +158,6 @@ static PyObject *finding(session *s, const char *task) {
     }
     PyObject *fields = ncg_py_model(&m->model, layout);
     ncg_put(&fields, "noise", PyFloat_FromDouble(ncg_noise_at(&s->noise, m->site.height.value)));
-    ncg_put(&fields, "epsilon", PyFloat_FromDouble(s->noise.epsilon));
-    ncg_put(&fields, "gradient", copy_of(s->g, PyArray_TYPE(s->x), n, 0));
     return fields;
 }
 

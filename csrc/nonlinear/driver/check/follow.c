@@ -30,30 +30,31 @@ void ncg_aim_by_scales(ncg_solver *solver, double share) {
 }
 
 /* A start that works with SciPy has been chosen with its first step, of unit length down the
- * gradient. That is kept if the stiffest variable shows that 1 is a sensible length. */
-static bool suits_unit_step(ncg_solver *solver, double slope) {
+ * gradient. That is kept if the stiffest variable shows that 1 is a sensible length. Returns the
+ * step's multiple of the gradient, or else 0. */
+static double scipys_first_step(ncg_solver *solver) {
+    ncg_course *course = &solver->course;
+    const double slope = sqrt(ncg_dot(course, ncg_gradient(course), ncg_gradient(course)));
     ncg_meter *meter = ncg_meter_at_x(solver);
     double totals[NCG_SCALE_TOTALS];
     ncg_sum_model(meter, totals);
     const double least = 1 / totals[NCG_SMALLEST_INVERSE];
-    const double length = ncg_unscaled(&solver->course, slope) * least / meter->model.bend * least;
-    return length > 1 / SENSIBLE && length < SENSIBLE;
+    const double length = ncg_unscaled(course, slope) * least / meter->model.bend * least;
+    return length > 1 / SENSIBLE && length < SENSIBLE ? NCG_SCIPYS_FIRST_LENGTH / slope : 0;
 }
 
 /* Far from a minimum, curvature is a poor guide: it may be near zero while the slope is not. */
 void ncg_set_out_by_scales(ncg_solver *solver) {
     ncg_course *course = &solver->course;
-    const double slope = sqrt(ncg_dot(course, ncg_gradient(course), ncg_gradient(course)));
-    const bool is_downhill = course->settings.by_scipys_name && suits_unit_step(solver, slope);
+    const double downhill = course->settings.by_scipys_name ? scipys_first_step(solver) : 0;
     const ncg_meter *meter = ncg_meter_at_x(solver);
     const bool dear = course->settings.supply == NCG_DIFFERENCED;
     const double fall = (dear ? 2 : 1) * FIRST_FALL * fabs(solver->status.value);
     ncg_temper(ncg_scales_at(meter), ncg_scaled(course, sqrt(meter->model.bend) * sqrt(fall)),
                MOST_TEMPERING);
     ncg_teach_scales(solver);
-    if (is_downhill) {
-        ncg_scale_add(course, course->d, -NCG_SCIPYS_FIRST_LENGTH / slope, ncg_gradient(course), 0,
-                      NULL);
+    if (downhill > 0) {
+        ncg_scale_add(course, course->d, -downhill, ncg_gradient(course), 0, NULL);
         ncg_impose_direction(course);
         return;
     }
