@@ -1,8 +1,15 @@
+import gc
 import signal
 
 import pytest
 
 from ncg._common import machine
+
+
+def pytest_collection_finish():
+    """The tests and the libraries stay to the end. Scanning them would slow every collection."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

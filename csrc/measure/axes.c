@@ -9,8 +9,6 @@ static const double STRAIGHT_SHARE = 1e-9; /* of the rise: a straight line has a
 /* A slope presses on its bound beyond doubt if its rise is this share of the bend. Otherwise f may
  * yet curve down into the box. */
 static const double SURE_SHARE = 0.01;
-static const double NARROWING = 0.01; /* at a time, since a wide step overstates the curvature */
-enum { MOST_NARROWINGS = 8 };
 enum { MOST_SURVEYS = 3 }; /* in a row: each finds the grid, which may change the bend wanted */
 
 static bool is_held(const ncg_meter *m, int64_t i) {
@@ -28,14 +26,15 @@ static bool is_held(const ncg_meter *m, int64_t i) {
     return ncg_is_pressed(site->layout, i, ncg_entry(site->layout, site->x, i), slope);
 }
 
-/* From the variable's last scale, which is in units of the bend `m->held`, or else its size. */
+/* From the variable's last scale, or else its size. */
 static double first_width(const ncg_meter *m, int64_t i) {
     const ncg_site *site = &m->site;
-    const double scale = m->held > 0 ? ncg_entry(site->layout, m->model.scales, i) : 0;
+    const double scale = m->former_bend > 0 ? ncg_entry(site->layout, m->model.scales, i) : 0;
     const double at = fabs(ncg_entry(site->layout, site->x, i));
     const double size = site->start ? fmax(at, fabs(site->start[i])) : at;
-    return scale > 0 ? fmin(scale * sqrt(m->model.bend / m->held), fmax(scale, ncg_reach(at)))
-                     : 8 * sqrt(site->noise->epsilon) * (size > 0 ? size : 1);
+    return scale > 0
+               ? fmin(scale * sqrt(m->model.bend / m->former_bend), fmax(scale, ncg_reach(at)))
+               : 8 * sqrt(site->noise->epsilon) * (size > 0 ? size : 1);
 }
 
 /* Steps go away from zero, where domains tend to end, unless the line's side says otherwise. */
@@ -83,7 +82,7 @@ static bool read_column(ncg_meter *m, int64_t i) {
 
 static ncg_ask measure_columns(ncg_meter *m, int *at) {
     NCG_BEGIN
-    m->held = m->model.bend;
+    m->former_bend = m->model.bend;
     m->model.bend = ncg_bends_here(m).best;
     for (m->index = 0; m->index < m->site.layout.n; m->index++) {
         m->line.bracket = ncg_bracket_from(first_width(m, m->index));
@@ -175,13 +174,15 @@ static void read_row(ncg_meter *m, int64_t i) {
 static bool narrow_silent_axes(ncg_meter *m) {
     const ncg_differences *differences = m->site.differences;
     const ncg_bends bends = ncg_bends_here(m);
+    const double width = m->line.bracket.width;
     for (int64_t k = 0; k < differences->count; k++) {
         const ncg_sample_point *sample = &differences->samples[k];
         ncg_axis *a = &differences->axes[sample->index[0]],
                  *b = &differences->axes[sample->index[1]];
-        const double joint = fabs(sample->value - m->site.height.value);
-        if (a->silent && b->silent && joint > bends.most) {
-            const double share = fmax(sqrt(bends.best / joint), NARROWING);
+        const ncg_response joint = {width, .bend = fabs(sample->value - m->site.height.value)};
+        if (a->silent && b->silent && joint.bend > bends.most &&
+            ncg_try_again(&m->line.bracket, joint, bends, 0, 1)) {
+            const double share = m->line.bracket.width / width;
             for (int point = 0; point < 2; point++) {
                 a->offset[point] *= share;
                 b->offset[point] *= share;
@@ -197,9 +198,9 @@ ncg_ask ncg_measure_corners(ncg_meter *m, int *at) {
     NCG_BEGIN
     for (m->index = 0; m->index < n; m->index++) {
         m->model.matrix[m->index * (n + 1)] = m->site.differences->axes[m->index].curvature;
-        for (m->tries = 0; plan_row(m, m->index); m->tries++) {
+        for (m->line.bracket = ncg_bracket_from(1); plan_row(m, m->index);) {
             NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_SAMPLES, 0))
-            if (m->tries == MOST_NARROWINGS || !narrow_silent_axes(m)) {
+            if (!narrow_silent_axes(m)) {
                 read_row(m, m->index);
                 break;
             }

@@ -10,7 +10,8 @@ static const double MISFIT = 0.1; /* of the bend: a parabola would miss by far l
 /* When the steps grow fourfold, a misfit grows 1-fold if it is noise, 4-fold at a kink, 16-fold at
  * a break in the curvature, and 64-fold or more if f is smooth. */
 static const double NOISE_GROWTH = 8, SMOOTH_GROWTH = 32;
-enum { MOST_DESCENTS = 20, HALVINGS_TO_PLATEAU = 2, MOST_BISECTIONS = 10 };
+/* Bisections: until one lands on the plateau, which must be wide to matter; and in all. */
+enum { HALVINGS_TO_PLATEAU = 2, MOST_BISECTIONS = 10 };
 
 /* In scales: the step over which values show a bend best. */
 static double clear_width(const ncg_meter *m) {
@@ -28,9 +29,9 @@ static void note_gain(ncg_meter *m) {
 ncg_ask ncg_follow_down(ncg_meter *m, int *at) {
     ncg_line_state *line = &m->line;
     NCG_BEGIN
-    for (m->tries = 0, m->held = 0; m->tries < MOST_DESCENTS && line->lowest < 2 * m->held;
+    for (m->tries = 0; m->tries < NCG_MOST_TRIES && line->lowest < 2 * line->former_lowest;
          m->tries++) {
-        m->held = line->lowest;
+        line->former_lowest = line->lowest;
         NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, NCG_REACH_GROWTH * line->lowest_step))
     }
     note_gain(m);
@@ -77,7 +78,7 @@ static bool undoes_cancellation(const ncg_meter *m, double step) {
 /* Two terms of a model can merge and cancel, as decays of the same rate do. That is a level valley
  * of minima, and it turns into a ridge where their signs agree. */
 static bool is_outlet(const ncg_meter *m) {
-    return m->wanted.wanders && m->tries == 1 && m->step == m->held &&
+    return m->wanted.wanders && m->tries == 1 && m->step == m->line.width &&
            ncg_answered_rise(m) < WEAK * ncg_variation(m->site.height) &&
            undoes_cancellation(m, m->step);
 }
@@ -86,13 +87,12 @@ static bool is_outlet(const ncg_meter *m) {
  * start, and towards zero, in search of the plateau's edge. */
 ncg_ask ncg_retrace(ncg_meter *m, int *at) {
     NCG_BEGIN
-    for (m->tries = 0, m->held = 0; m->site.start && m->tries < 2 && !ncg_has_gained(m);
-         m->tries++) {
+    for (m->tries = 0; m->site.start && m->tries < 2 && !ncg_has_gained(m); m->tries++) {
         m->line.bracket = ncg_bracket_from(step_towards(m, m->tries == 0));
-        if (!isnormal(m->line.bracket.width) || m->line.bracket.width == m->held) {
+        if (!isnormal(m->line.bracket.width) || m->line.bracket.width == m->line.width) {
             continue;
         }
-        m->held = m->line.bracket.width;
+        m->line.width = m->line.bracket.width;
         do {
             NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, m->line.bracket.width))
             if (is_outlet(m)) {
@@ -106,8 +106,8 @@ ncg_ask ncg_retrace(ncg_meter *m, int *at) {
     NCG_END;
 }
 
-/* Aims d outwards in the variables whose scales are the next largest, beside their reach, and
- * leaves the least such share in `held`. False if those are not weak. */
+/* Aims d outwards in the variables whose scales are the next largest, beside their reach. False if
+ * those are not weak. */
 static bool aim_at_weakest(ncg_meter *m) {
     const double quiet = sqrt(DBL_EPSILON) * ncg_variation(m->site.height);
     const double shortest = sqrt(fmax(LEVEL_NOISES * ncg_noise_here(m), quiet) / m->model.bend);
@@ -117,8 +117,8 @@ static bool aim_at_weakest(ncg_meter *m) {
     if (!(totals[NCG_LARGEST] * clear_width(m) > WEAK_SHARE)) {
         return false;
     }
-    m->held = totals[NCG_LARGEST] / 4;
-    ncg_aim_away(ncg_scales_at(m), m->site.d, m->held, fmin(clear_width(m), shortest));
+    m->weakest_share = totals[NCG_LARGEST] / 4;
+    ncg_aim_away(ncg_scales_at(m), m->site.d, m->weakest_share, fmin(clear_width(m), shortest));
     return true;
 }
 
@@ -142,7 +142,7 @@ ncg_ask ncg_find_runaways(ncg_meter *m, int *at) {
         if (!has_levelled_out(m)) {
             break;
         }
-        m->model.runaway = m->held;
+        m->model.runaway = m->weakest_share;
     }
     NCG_END;
 }
@@ -155,11 +155,11 @@ ncg_ask ncg_leave_poles(ncg_meter *m, int *at) {
     ncg_begin_line_along_d(m, false);
     if (isfinite(m->line.reach)) {
         NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, MISFIT * MISFIT))
-        m->held = ncg_answered_rise(m);
+        m->line.former_lowest = m->line.lowest;
     }
     if (m->line.lowest < 0) {
         NCG_AWAIT(2, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, 1))
-        if (ncg_answered_rise(m) < (1 + WEAK) * m->held) {
+        if (ncg_answered_rise(m) < (1 + WEAK) * m->line.former_lowest) {
             note_gain(m);
         }
     }
@@ -201,7 +201,8 @@ static double least_expected(const ncg_meter *m) {
 /* No parabola fits, unless f has this much noise. A jump that is a real share of f is none. */
 static void suspect_noise(ncg_meter *m, double level) {
     m->model.shape = NCG_KINK;
-    m->held = level < WEAK * fmax(fabs(m->site.height.value), m->site.height.fall) ? level : 0;
+    m->suspected_noise =
+        level < WEAK * fmax(fabs(m->site.height.value), m->site.height.fall) ? level : 0;
 }
 
 /* They then lie across a break in the curvature, which one line may miss. */
@@ -219,7 +220,7 @@ static void judge_roughness(ncg_meter *m) {
 }
 
 /* Tests whether f is a parabola on an irregular line, over steps like those of the differences. If
- * not, sets the model's shape, and leaves in `held` the noise that might explain it, or else 0. */
+ * not, sets the model's shape, and the noise that might explain it. */
 ncg_ask ncg_audit(ncg_meter *m, int *at) {
     ncg_line_state *line = &m->line;
     NCG_BEGIN

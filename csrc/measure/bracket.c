@@ -12,7 +12,6 @@ static const double LEAST_OF_REACH = 1e-8; /* a tiny x says as little of its sca
 static const double MOST_SHRINKAGE = 1e-3; /* a step far too wide overstates the curvature */
 static const double TIGHT_BRACKET = 4;     /* between such steps the bend jumps: f is not smooth */
 static const double LEAST_RESPONSE = 2;    /* to a wider step: a straight line gives 4 or more */
-enum { MOST_TRIES = 20 };                  /* enough for ten orders of magnitude beyond the reach */
 
 ncg_bracket ncg_bracket_from(double width) {
     return (ncg_bracket){.width = width, .too_wide = INFINITY};
@@ -28,7 +27,8 @@ static double wider(ncg_response seen, double best, double reach) {
 
 bool ncg_try_again(ncg_bracket *bracket, ncg_response seen, ncg_bends wanted, double narrowest,
                    double reach) {
-    if (++bracket->tries >= MOST_TRIES || (seen.bend >= wanted.least && seen.bend <= wanted.most)) {
+    if (++bracket->tries >= NCG_MOST_TRIES ||
+        (seen.bend >= wanted.least && seen.bend <= wanted.most)) {
         return false;
     }
     double guess;
@@ -48,7 +48,7 @@ bool ncg_try_again(ncg_bracket *bracket, ncg_response seen, ncg_bends wanted, do
     }
     const double low = bracket->too_narrow, high = bracket->too_wide;
     if (high < TIGHT_BRACKET * low && !(seen.bend * MOST_SHRINKAGE < wanted.most)) {
-        *bracket = (ncg_bracket){low, .tries = MOST_TRIES}; /* end short of the cliff */
+        *bracket = (ncg_bracket){low, .tries = NCG_MOST_TRIES}; /* end short of the cliff */
         return true;
     }
     if (high < TIGHT_BRACKET * low || high < 2 * narrowest) {

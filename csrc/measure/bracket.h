@@ -25,6 +25,9 @@ typedef struct {
     double effect; /* by how much, on the side where that is less; infinite if it is not known */
 } ncg_response;
 
+/* No search takes more rounds: enough for ten orders of magnitude, at the slowest growth. */
+enum { NCG_MOST_TRIES = 20 };
+
 /* A change in f of so many noises is more than rounding. */
 #define NCG_AUDIBLE 4
 

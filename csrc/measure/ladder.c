@@ -8,7 +8,6 @@
 
 static const double RESOLVED = 0.25; /* a curvature with a larger relative error may be zero */
 static const double ROUGH_ACCURACY = 0.02; /* is enough for a verdict, and for Newton's step */
-enum { MOST_RUNGS = 16 };                  /* by then a bend has shrunk by 1e9 */
 
 double ncg_accuracy_of(const ncg_meter *m) {
     return m->wanted.accuracy > 0 ? m->wanted.accuracy : ROUGH_ACCURACY;
@@ -80,9 +79,8 @@ static void read_rungs(ncg_meter *m, double width) {
         best->error = error / square;
         best->width = width;
         best->quartic = fabs(rungs[3].bend - a.bend) / square / square;
-        best->shape = error < RESOLVED * fabs(a.bend) ? (a.bend > 0 ? NCG_BOWL : NCG_DOWN)
-
-                                                      : NCG_FLAT;
+        best->shape =
+            error < RESOLVED * fabs(a.bend) ? (a.bend > 0 ? NCG_BOWL : NCG_DOWN) : NCG_FLAT;
     }
 }
 
@@ -105,9 +103,9 @@ static bool needs_wider_ladder(const ncg_meter *m) {
     const ncg_line_state *line = &m->line;
     const double room =
         fmin(line->side < 0 ? INFINITY : line->ahead, line->side > 0 ? INFINITY : line->behind);
-    return m->wanted.accuracy > 0 && best->shape != NCG_FLAT && best->width == m->held &&
+    return m->wanted.accuracy > 0 && best->shape != NCG_FLAT && best->width == line->width &&
            best->error > m->wanted.accuracy * fabs(best->curvature) &&
-           8 * m->held <= fmin(line->reach, room);
+           8 * line->width <= fmin(line->reach, room);
 }
 
 static bool needs_other_width(ncg_meter *m, double width) {
@@ -136,21 +134,21 @@ ncg_ask ncg_climb_down(ncg_meter *m, int *at, double width, double curvature, do
     NCG_BEGIN
     line->bracket = ncg_bracket_from(width);
     do {
-        m->held = ncg_fit_width(m, *taken);
+        line->width = ncg_fit_width(m, *taken);
         ncg_begin_column(m, 1);
-        NCG_AWAIT(1, ncg_take_rung(m, at + 1, m->held))
+        NCG_AWAIT(1, ncg_take_rung(m, at + 1, line->width))
         line->weight = 0;
-        const ncg_rung claim = {slope * m->held, curvature * m->held * m->held};
-        if (read_plainly(m, rungs[0], m->held, claim) || ncg_has_gained(m)) {
+        const ncg_rung claim = {slope * line->width, curvature * line->width * line->width};
+        if (read_plainly(m, rungs[0], line->width, claim) || ncg_has_gained(m)) {
             return NCG_MEASURED;
         }
-    } while (needs_other_width(m, m->held));
-    for (*taken = m->held, line->count = 1; line->count < MOST_RUNGS; line->count++) {
+    } while (needs_other_width(m, line->width));
+    for (*taken = line->width, line->count = 1; line->count < NCG_MOST_TRIES; line->count++) {
         *taken /= 2;
         NCG_AWAIT(2, ncg_take_rung(m, at + 1, *taken))
         const ncg_rung narrow = {2 * rungs[0].rise, isnan(slope) ? 4 * rungs[0].bend : NAN};
         if (line->count == 1 && m->reading.shape == NCG_WALL &&
-            read_plainly(m, rungs[1], m->held, narrow)) {
+            read_plainly(m, rungs[1], line->width, narrow)) {
             break;
         }
         if (line->count + 1 < NCG_RUNGS) {
@@ -161,8 +159,8 @@ ncg_ask ncg_climb_down(ncg_meter *m, int *at, double width, double curvature, do
             if (!isnan(slope) || !needs_wider_ladder(m)) {
                 break;
             }
-            m->held *= 8;
-            *taken = 2 * m->held;
+            line->width *= 8;
+            *taken = 2 * line->width;
             line->count = -1;
         }
     }

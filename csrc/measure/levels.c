@@ -43,6 +43,12 @@ void ncg_note_grid(ncg_noise *noise, double grid, ncg_height height) {
     noise->grid = fmin(grid, fmax(fabs(height.value), fmin(height.fall, 1)));
 }
 
+ncg_height ncg_height_without_run(ncg_height height, double grid) {
+    const double least = GRID_BEND * grid;
+    height.fall = fabs(height.value) < least ? least * GRID_BEND * GRID_BEND : height.fall;
+    return height;
+}
+
 double ncg_variation(ncg_height height) {
     const double size = fabs(height.value);
     return height.fall < 0 ? size : fmin(fmax(height.fall, LEAST_VARIATION * size), size);

@@ -21,6 +21,10 @@ double ncg_noise_at(const ncg_noise *noise, double value);
 void ncg_note_noise(ncg_noise *noise, double level, double value);
 void ncg_note_grid(ncg_noise *noise, double grid, ncg_height height);
 
+/* With no run behind it, a value that is zero but for the grid has no size to go by. It then counts
+ * as having fallen from far above. */
+ncg_height ncg_height_without_run(ncg_height height, double grid);
+
 /* How much f is likely to vary around the point. */
 double ncg_variation(ncg_height height);
 

@@ -107,13 +107,13 @@ static double first_noise_width(const ncg_meter *m, bool along_d) {
     return sqrt(LINE_BEND * noise / m->model.bend);
 }
 
-/* Leaves the step along d between places in `first`; 0 if no variable can move. */
+/* Leaves the step along d between places as its width; 0 if no variable can move. */
 static void lay_noise_line(ncg_meter *m, bool along_d) {
     const double length = m->search.origin + ncg_noise_places[NCG_NOISE_POINTS - 1];
     ncg_line_state *line = &m->line;
     if (along_d) {
         const double room = fmin(line->side < 0 ? line->behind : line->ahead, line->reach);
-        line->first =
+        line->width =
             copysign(fmin(fmax(m->search.width, line->finest), room / length), line->side);
         return;
     }
@@ -124,47 +124,49 @@ static void lay_noise_line(ncg_meter *m, bool along_d) {
         length * fmax(1, first_noise_width(m, false) / m->search.width / fmax(m->search.origin, 1));
     ncg_scatter(scales, m->site.d, m->search.width, shrunk, m->draws);
     ncg_begin_line_along_d(m, false);
-    line->first = isfinite(line->reach);
+    line->width = isfinite(line->reach);
 }
 
-/* Leaves the line's level in `held`. */
 static ncg_ask walk_noise_line(ncg_meter *m, int *at) {
-    const double origin = m->search.origin, step = m->line.first;
+    const double origin = m->search.origin, step = m->line.width;
     NCG_BEGIN
-    m->held = 0;
+    m->origin_rise = 0;
     if (origin > 0) {
         NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, step * origin))
-        m->held = ncg_answered_rise(m);
+        m->origin_rise = ncg_answered_rise(m);
     }
     for (m->tries = 0; m->tries < NCG_NOISE_POINTS; m->tries++) {
         NCG_AWAIT(
             2, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, step * (origin + ncg_noise_places[m->tries])))
-        m->rises[m->tries] = ncg_answered_rise(m) - m->held;
+        m->rises[m->tries] = ncg_answered_rise(m) - m->origin_rise;
         if (!isfinite(m->rises[m->tries]) || m->rises[0] == 0) {
             break;
         }
     }
-    m->held = m->rises[0] == 0 ? NCG_UNMOVED : ncg_misfit(m->rises);
     NCG_END;
+}
+
+static bool needs_another_line(ncg_meter *m) {
+    const double level = m->rises[0] == 0 ? NCG_UNMOVED : ncg_misfit(m->rises);
+    const double value = m->site.height.value;
+    /* Where f is zero, the values on the line are all that there is to round. */
+    const double size = fabs(value != 0 || isinf(level) ? value : m->rises[0]);
+    return ncg_try_another_line(&m->search, level, ncg_noise_here(m), size);
 }
 
 /* Without `along_d` the line is an irregular one, which moves every variable. */
 ncg_ask ncg_gauge_noise(ncg_meter *m, int *at, bool along_d) {
-    const ncg_height height = m->site.height;
     NCG_BEGIN
     m->search = (ncg_noise_search){.width = first_noise_width(m, along_d)};
     m->draws++;
     do {
         lay_noise_line(m, along_d);
-        if (m->line.first == 0) {
+        if (m->line.width == 0) {
             break;
         }
         NCG_AWAIT(1, walk_noise_line(m, at + 1))
-        /* Where f is zero, the values on the line are all that there is to round. */
-    } while (ncg_try_another_line(
-        &m->search, m->held, ncg_noise_here(m),
-        fabs(height.value != 0 || isinf(m->held) ? height.value : m->rises[0])));
-    ncg_note_noise(m->site.noise, m->search.level, height.value);
+    } while (needs_another_line(m));
+    ncg_note_noise(m->site.noise, m->search.level, m->site.height.value);
     m->has_noise = true;
     NCG_END;
 }

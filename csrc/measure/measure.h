@@ -125,8 +125,11 @@ typedef struct {
     double ahead, behind, reach, finest; /* steps: to the bounds, the reach, and x's rounding */
     double side;                         /* the sign of the side that both points keep to, or 0 */
     bool by_slopes;
-    double weight; /* with which pairs add their change in g to the model's column */
-    double first, lowest, lowest_step;
+    double weight;              /* with which pairs add their change in g to the model's column */
+    double width;               /* the step that the routine on this line works with */
+    double first;               /* what the first point of a pair has shown */
+    double lowest, lowest_step; /* the least rise so far, and where */
+    double former_lowest;       /* as that was before the latest stride */
     ncg_bracket bracket;
     ncg_rung rungs[NCG_RUNGS]; /* the latest first */
     int count;
@@ -144,11 +147,17 @@ typedef struct {
     ncg_line_state line;
     ncg_noise_search search;
     double rises[NCG_NOISE_POINTS];
+    double origin_rise;   /* where a line for the noise begins */
     int64_t index, other; /* variables or directions */
-    int draws, tries, examined;
+    int tries;            /* of the innermost loop that waits */
+    int draws, examined;  /* irregular lines, and directions */
     bool has_noise;
-    double held, former_noise;
-    ncg_way former;
+    double suspected_noise,
+        former_noise;       /* that would explain a misfit; and before it was blamed */
+    double former_bend;     /* of the scales that are being renewed */
+    double weakest_share;   /* of the variables that are tried as runaways */
+    double residual_square; /* of the probes' linear CG */
+    ncg_way former;         /* as the first look left it */
 } ncg_meter;
 
 /* Leaves the noise in site.noise. */

@@ -3,7 +3,6 @@
 #include "measure/routines.h"
 
 static const double NOISY_HESSIAN = 1e-3; /* no rounding of float64 gives an entry such an error */
-static const double ON_THE_GRID = 1e4;    /* what f rises by over a hundred roundings of x */
 /* A probe that meets such a stiffness calls for the whole Hessian. */
 static const double SOFT = 1e-3;
 
@@ -26,13 +25,10 @@ void ncg_sum_model(ncg_meter *m, double totals[NCG_SCALE_TOTALS]) {
     ncg_reduce_totals(m, totals);
     const double spacing = m->site.noise->epsilon / 2;
     const double grid = totals[NCG_X_SQUARED] * spacing * spacing * m->model.bend;
-    ncg_note_grid(m->site.noise, grid, m->site.height);
-    /* With no run behind it, a value that is zero but for the grid has no size to go by. It is
-     * measured as if it had fallen from far above. */
-    if (m->wanted.accuracy > 0 && fabs(m->site.height.value) < ON_THE_GRID * grid) {
-        m->site.noise->grid = grid;
-        m->site.height.fall = grid * ON_THE_GRID * ON_THE_GRID * ON_THE_GRID;
+    if (m->wanted.accuracy > 0) {
+        m->site.height = ncg_height_without_run(m->site.height, grid);
     }
+    ncg_note_grid(m->site.noise, grid, m->site.height);
 }
 
 void ncg_adopt_survey(ncg_meter *m) {
@@ -139,9 +135,9 @@ static bool blames_noise(ncg_meter *m) {
     const bool is_kink = m->model.shape == NCG_KINK;
     if (is_kink && m->former_noise > 0) {
         noise->measured = m->former_noise;
-    } else if (is_kink && m->held > ncg_noise_here(m)) {
+    } else if (is_kink && m->suspected_noise > ncg_noise_here(m)) {
         m->former_noise = ncg_noise_here(m);
-        ncg_note_noise(noise, m->held, m->site.height.value);
+        ncg_note_noise(noise, m->suspected_noise, m->site.height.value);
         return true;
     }
     return false;
@@ -190,14 +186,14 @@ ncg_ask ncg_measure_model(ncg_meter *m) {
             model->shape = model->shape == NCG_BOWL ? NCG_STEEP : model->shape;
             return NCG_MEASURED;
         }
-        m->held = m->examined = 0;
+        m->suspected_noise = m->examined = 0;
         model->is_audited = model->promised <= m->wanted.audited;
         if (model->is_audited) {
             NCG_AWAIT(5, ncg_audit(m, at + 1))
         }
         if (model->shape != NCG_KINK) {
             NCG_AWAIT(6, (model->is_whole ? ncg_examine_ways : ncg_probe_curvature)(m, at + 1))
-            m->held = 0;
+            m->suspected_noise = 0;
             weigh(m);
         }
     } while (wants_whole(m) || blames_noise(m));

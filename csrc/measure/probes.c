@@ -39,16 +39,16 @@ ncg_ask ncg_balance(ncg_meter *m, int *at) {
     NCG_END;
 }
 
-/* The residual is in the scratch vector, and its square in `held`. False once it is solved. */
+/* The residual is in the scratch vector. False once it is solved. */
 static bool next_conjugate_step(ncg_meter *m) {
     const double bend = m->site.unit * m->model.bend;
     double totals[NCG_SCALE_TOTALS];
     ncg_scaled_turn(ncg_scales_at(m), NULL, 0, 0, m->site.scratch, MARGIN, totals);
     ncg_reduce_totals(m, totals);
     const double square = totals[NCG_SUM] / bend / bend;
-    ncg_scaled_turn(ncg_scales_at(m), m->site.d, m->tries > 0 ? square / m->held : 0, 1 / bend,
-                    m->site.scratch, MARGIN, totals);
-    m->held = square;
+    ncg_scaled_turn(ncg_scales_at(m), m->site.d, m->tries > 0 ? square / m->residual_square : 0,
+                    1 / bend, m->site.scratch, MARGIN, totals);
+    m->residual_square = square;
     return square > SOLVED;
 }
 
@@ -84,8 +84,8 @@ ncg_ask ncg_probe_curvature(ncg_meter *m, int *at) {
         if (!(curvature > 0)) {
             break;
         }
-        ncg_add_change(site->layout, site->scratch, -m->held / curvature / m->step, site->answer.g,
-                       site->g);
+        ncg_add_change(site->layout, site->scratch, -m->residual_square / curvature / m->step,
+                       site->answer.g, site->g);
     }
     for (m->tries = 0; site->layout.box.lower && m->tries < 2 && m->model.softest > -NEGATIVE;
          m->tries++) {

@@ -6,13 +6,13 @@
  * step. */
 #include "measure/routines.h"
 
-enum { MOST_STRIDES = 12, MOST_CROSSINGS = 3 };
+enum { MOST_CROSSINGS = 3 }; /* Newton's steps: each squares the distance from the floor */
 
-/* d = `held` steps along direction `index`, plus the way across, which is in the column. */
+/* d = the stride along direction `index`, plus the way across, which is in the column. */
 static void aim_along_floor(ncg_meter *m) {
     for (int64_t i = 0; i < m->site.layout.n; i++) {
         ncg_set_entry(m->site.layout, m->site.d, i,
-                      m->held * ncg_way_entry(m, m->index, i) + m->model.column[i]);
+                      m->line.width * ncg_way_entry(m, m->index, i) + m->model.column[i]);
     }
 }
 
@@ -54,26 +54,26 @@ ncg_ask ncg_follow_valley(ncg_meter *m, int *at, double first) {
     const ncg_layout column = {.n = m->site.layout.n};
     ncg_line_state *line = &m->line;
     NCG_BEGIN
-    m->held = first;
+    line->width = first;
     line->lowest = 0;
     ncg_fill(column, m->model.column, 0);
     ncg_fill(m->site.layout, m->site.scratch, 0);
-    for (line->count = 0; line->count < MOST_STRIDES; line->count++) {
-        line->first = line->lowest;
+    for (line->count = 0; line->count < NCG_MOST_TRIES; line->count++) {
+        line->former_lowest = line->lowest;
         for (m->tries = 0; m->tries < MOST_CROSSINGS; m->tries++) {
             aim_along_floor(m);
             if (!is_within_reach(m)) {
                 break;
             }
             NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_BOTH, 1))
-            if (!step_across(m, line->first)) {
+            if (!step_across(m, line->former_lowest)) {
                 break;
             }
         }
-        if (!(line->lowest < line->first)) {
+        if (!(line->lowest < line->former_lowest)) {
             break;
         }
-        m->held *= 2;
+        line->width *= 2;
         ncg_row_add(m->model.column, 3, m->model.column, column.n);
     }
     for (int64_t i = 0; i < column.n; i++) {

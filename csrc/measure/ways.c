@@ -81,7 +81,8 @@ static double signed_width(const ncg_way *way) {
  * shown f to be smooth, and inside the box. */
 static double coupling_by_values(const ncg_meter *m, const ncg_way *a, const ncg_way *b) {
     const double own = a->stiffness * a->width * a->width + b->stiffness * b->width * b->width;
-    const double both = 4 * ncg_extrapolate(&m->line, 1).bend / m->held / m->held / m->model.bend;
+    const double both =
+        4 * ncg_extrapolate(&m->line, 1).bend / m->line.width / m->line.width / m->model.bend;
     return (both - own) / 2 / signed_width(a) / signed_width(b);
 }
 
@@ -109,8 +110,8 @@ static ncg_ask measure_couplings(ncg_meter *m, int *at) {
         if (ways[m->other].shape == NCG_BOWL && m->site.differences) {
             aim_between(m, k, signed_width(way) / 2, m->other, signed_width(&ways[m->other]) / 2);
             m->line.side = way->side != 0 || ways[m->other].side != 0;
-            m->held = ncg_fit_width(m, within_reach(m, 1));
-            NCG_AWAIT(2, take_two_rungs(m, at + 1, m->held))
+            m->line.width = ncg_fit_width(m, within_reach(m, 1));
+            NCG_AWAIT(2, take_two_rungs(m, at + 1, m->line.width))
             row[m->other] = coupling_by_values(m, way, &ways[m->other]);
         } else if (ways[m->other].shape == NCG_BOWL) {
             row[m->other] = coupling_by_column(m, m->other);

@@ -234,4 +234,22 @@ def _from_3_to_4(state: State) -> State:
     return state if "result" in state else state | {"run": _changed(state["run"], _CHANGES_3_TO_4)}
 
 
-FORMAT = Format("Solver", (_from_1_to_2, _from_2_to_3, _from_3_to_4))
+# Format 5 names what each routine of a measurement keeps. One that was under way begins again.
+_ZEROS_5 = [
+    *_moved("meter.", "", "suspected_noise origin_rise former_bend weakest_share residual_square"),
+    *_moved("meter.line.", "", "width former_lowest"),
+]
+_CHANGES_4_TO_5 = {
+    "numbers": Changes(
+        converted={f"meter.stack[{depth}]": lambda _: 0 for depth in range(7)},
+        dropped=["meter.held"],
+        added=dict.fromkeys(_ZEROS_5, 0),
+    ),
+}
+
+
+def _from_4_to_5(state: State) -> State:
+    return state if "result" in state else state | {"run": _changed(state["run"], _CHANGES_4_TO_5)}
+
+
+FORMAT = Format("Solver", (_from_1_to_2, _from_2_to_3, _from_3_to_4, _from_4_to_5))

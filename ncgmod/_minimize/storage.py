@@ -24,6 +24,7 @@ from .options import merge_options
 from .plan import Plan
 from .tables import HISTORY_COLUMNS, METHODS
 
+_SCALARS = frozenset([str, bool, int, float])
 _SPARSE_PARTS = ("shape", "data", "indices", "indptr", "offsets", "row", "col", "rows")
 
 
@@ -31,6 +32,8 @@ def _crc(item: Any, crc: int = 0) -> int:
     """Of plain data, whatever the byte order or the layout."""
     if isinstance(item, dict):
         item = sorted(item.items())
+        if all(type(value) in _SCALARS for _, value in item):  # the same, in one pass
+            return zlib.crc32("".join([f"{k!r}{v!r}" for k, v in item]).encode(), crc)
     if isinstance(item, list | tuple):
         for part in item:
             crc = _crc(part, crc)
@@ -45,7 +48,7 @@ def _crc(item: Any, crc: int = 0) -> int:
 
 def _content(option: Any) -> Any:
     """The plain data in an option, alike in every version of NumPy. Code has none."""
-    if option is None or type(option) in (str, bool, int, float):
+    if option is None or type(option) in _SCALARS:
         return option
     if callable(option):
         return None

@@ -1,5 +1,7 @@
 """10,000 seeded runs, with faults injected at random calls."""
 
+import math
+
 import numpy as np
 import pytest
 from support import METHODS, SEARCHES, convex
@@ -43,10 +45,10 @@ class Saboteur:
         return answer
 
     def answer(self, function, x, record):
-        assert np.isfinite(x).all()
-        assert np.all((self.box[0] <= x) & (x <= self.box[1]))
+        low, high = self.box
+        assert all(low <= entry <= high and math.isfinite(entry) for entry in x.tolist())
         answer = self.spoil(function(x))
-        record.setdefault(x.tobytes(), []).append(np.copy(answer))
+        record.setdefault(x.tobytes(), []).append(answer.copy())
         return answer
 
     def f(self, x):

@@ -76,13 +76,15 @@ def test_nothing_leaks_over_100_000_solves():
     assert later_blocks - blocks < 100  # half of one leak a round
 
     with traced():  # NumPy's buffers and the history are not Python's blocks
-        usage_after(2)
-        growths = []
-        for _ in range(2):  # a leak shows in both; Python's table of names regrows now and then
+        usage_after(1)
+
+        def growth():
             before = tracemalloc.get_traced_memory()[0]
             usage_after(10)
-            growths.append(tracemalloc.get_traced_memory()[0] - before)
-        assert min(growths) < 4000
+            return tracemalloc.get_traced_memory()[0] - before
+
+        # A leak shows in both; Python's table of names regrows now and then.
+        assert growth() < 4000 or growth() < 4000
 
 
 @contextlib.contextmanager

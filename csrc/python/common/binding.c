@@ -75,6 +75,16 @@ bool ncg_is_ours_alone(PyArrayObject *array, PyArrayObject *like) {
            !PyArray_BASE(array) && !((PyArrayObject_fields *)array)->weakreflist;
 }
 
+void *ncg_array_data(PyObject *array, int type, int64_t count) {
+    PyArrayObject *checked = (PyArrayObject *)array;
+    if (PyArray_Check(array) && PyArray_EquivTypenums(PyArray_TYPE(checked), type) &&
+        PyArray_ISCARRAY_RO(checked) && PyArray_SIZE(checked) == count) {
+        return PyArray_DATA(checked);
+    }
+    PyErr_SetString(PyExc_ValueError, "an array has changed its size or its type");
+    return NULL;
+}
+
 PyArrayObject *ncg_new_like(PyArrayObject *like) {
     return (PyArrayObject *)PyArray_SimpleNew(PyArray_NDIM(like), PyArray_DIMS(like),
                                               PyArray_TYPE(like));

@@ -24,6 +24,9 @@ bool ncg_is_like(PyObject *object, PyArrayObject *like);
  * reaches it or its data, not even a weak one. */
 bool ncg_is_ours_alone(PyArrayObject *array, PyArrayObject *like);
 
+/* The data of a contiguous array of `count` entries of one type. Otherwise NULL, with an error. */
+void *ncg_array_data(PyObject *array, int type, int64_t count);
+
 PyArrayObject *ncg_new_like(PyArrayObject *like);
 
 /* A tuple of the names before the first NULL: how an enum or a list of columns reaches Python. */

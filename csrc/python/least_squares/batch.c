@@ -176,7 +176,7 @@ static int advance_together(fits *all, slot *slots, int64_t count) {
             run_out_of_time(all, slots, count);
             return 0;
         }
-        const double *values = answer ? ncg_lsq_data(answer, NPY_DOUBLE, count * m) : NULL;
+        const double *values = answer ? ncg_array_data(answer, NPY_DOUBLE, count * m) : NULL;
         for (int64_t k = 0; values && k < count; k++) {
             tell(all, &slots[k], values + k * m);
             advance(all, &slots[k]);
@@ -199,15 +199,15 @@ static bool read_arrays(fits *all, PyObject *arrays) {
     all->count = count;
     all->problem.m = m;
     all->problem.n = n;
-    all->problem.lower = ncg_lsq_data(lower, NPY_DOUBLE, n);
-    all->problem.upper = ncg_lsq_data(upper, NPY_DOUBLE, n);
-    all->targets = ncg_lsq_data(targets, NPY_DOUBLE, count * m);
-    all->weights = weights == Py_None ? NULL : ncg_lsq_data(weights, NPY_DOUBLE, count * m);
-    all->x = ncg_lsq_data(x, NPY_DOUBLE, count * n);
-    all->r = ncg_lsq_data(r, NPY_DOUBLE, count * m);
-    all->summaries = ncg_lsq_data(summaries, NPY_DOUBLE, count * SUMMARY_LENGTH);
-    all->inverses = ncg_lsq_data(inverses, NPY_DOUBLE, count * n * n);
-    all->findings = ncg_lsq_data(findings, NPY_INT8, count * n);
+    all->problem.lower = ncg_array_data(lower, NPY_DOUBLE, n);
+    all->problem.upper = ncg_array_data(upper, NPY_DOUBLE, n);
+    all->targets = ncg_array_data(targets, NPY_DOUBLE, count * m);
+    all->weights = weights == Py_None ? NULL : ncg_array_data(weights, NPY_DOUBLE, count * m);
+    all->x = ncg_array_data(x, NPY_DOUBLE, count * n);
+    all->r = ncg_array_data(r, NPY_DOUBLE, count * m);
+    all->summaries = ncg_array_data(summaries, NPY_DOUBLE, count * SUMMARY_LENGTH);
+    all->inverses = ncg_array_data(inverses, NPY_DOUBLE, count * n * n);
+    all->findings = ncg_array_data(findings, NPY_INT8, count * n);
     return !PyErr_Occurred();
 }
 

@@ -38,16 +38,16 @@ static const double *read_shape(ncg_lsq_problem *problem, PyObject *shape) {
     problem->m = m;
     problem->form = form;
     if (starts != Py_None) {
-        problem->starts = ncg_lsq_data(starts, NPY_INT64, n + 1);
+        problem->starts = ncg_array_data(starts, NPY_INT64, n + 1);
         problem->indices =
-            problem->starts ? ncg_lsq_data(indices, NPY_INT64, problem->starts[n]) : NULL;
+            problem->starts ? ncg_array_data(indices, NPY_INT64, problem->starts[n]) : NULL;
         if (!problem->indices) {
             return NULL;
         }
     }
-    problem->lower = ncg_lsq_data(lower, NPY_DOUBLE, n);
-    problem->upper = ncg_lsq_data(upper, NPY_DOUBLE, n);
-    return problem->lower && problem->upper ? ncg_lsq_data(x, NPY_DOUBLE, n) : NULL;
+    problem->lower = ncg_array_data(lower, NPY_DOUBLE, n);
+    problem->upper = ncg_array_data(upper, NPY_DOUBLE, n);
+    return problem->lower && problem->upper ? ncg_array_data(x, NPY_DOUBLE, n) : NULL;
 }
 
 static void *data_or_null(PyObject *array) {

@@ -41,16 +41,6 @@ PyObject *ncg_lsq_vector(const double *values, int64_t count) {
     return vector;
 }
 
-void *ncg_lsq_data(PyObject *array, int type, int64_t count) {
-    PyArrayObject *checked = (PyArrayObject *)array;
-    if (PyArray_Check(array) && PyArray_EquivTypenums(PyArray_TYPE(checked), type) &&
-        PyArray_ISCARRAY_RO(checked) && PyArray_SIZE(checked) == count) {
-        return PyArray_DATA(checked);
-    }
-    PyErr_SetString(PyExc_ValueError, "an array of the fit has changed its size or its type");
-    return NULL;
-}
-
 static void fail(ncg_lsq_run *run) {
     ncg_hold_error(&run->error);
     ncg_lsq_interrupt(run->lsq, NCG_LSQ_ABORTED);
@@ -58,7 +48,7 @@ static void fail(ncg_lsq_run *run) {
 
 /* Copies `count` doubles out of an answer, which may be NULL. Takes over the reference. */
 static int take(PyObject *answer, double *out, int64_t count) {
-    const double *values = answer ? ncg_lsq_data(answer, NPY_DOUBLE, count) : NULL;
+    const double *values = answer ? ncg_array_data(answer, NPY_DOUBLE, count) : NULL;
     if (values) {
         memcpy(out, values, (size_t)count * sizeof *out);
     }
@@ -165,9 +155,9 @@ static PyObject *call_function(const ncg_lsq_run *run, const double *point) {
 
 static int read_values(const ncg_lsq_run *run, PyObject *answer, double *r) {
     const int64_t m = run->problem.m;
-    const double *values = ncg_lsq_data(answer, NPY_DOUBLE, m);
-    const double *target = run->target ? ncg_lsq_data(run->target, NPY_DOUBLE, m) : values;
-    const double *weights = run->weights ? ncg_lsq_data(run->weights, NPY_DOUBLE, m) : NULL;
+    const double *values = ncg_array_data(answer, NPY_DOUBLE, m);
+    const double *target = run->target ? ncg_array_data(run->target, NPY_DOUBLE, m) : values;
+    const double *weights = run->weights ? ncg_array_data(run->weights, NPY_DOUBLE, m) : NULL;
     if (!values || !target || (run->weights && !weights)) {
         return -1;
     }
@@ -205,13 +195,13 @@ static int point_at_sparse(const ncg_lsq_run *run, ncg_matrix *matrix) {
     if (!PyArg_ParseTuple(run->matrix, "OOO", &starts, &indices, &values)) {
         return -1;
     }
-    matrix->starts = ncg_lsq_data(starts, NPY_INT64, matrix->columns + 1);
+    matrix->starts = ncg_array_data(starts, NPY_INT64, matrix->columns + 1);
     if (!matrix->starts) {
         return -1;
     }
     const int64_t entries = matrix->starts[matrix->columns];
-    matrix->indices = ncg_lsq_data(indices, NPY_INT64, entries);
-    matrix->values = ncg_lsq_data(values, NPY_DOUBLE, entries);
+    matrix->indices = ncg_array_data(indices, NPY_INT64, entries);
+    matrix->values = ncg_array_data(values, NPY_DOUBLE, entries);
     return matrix->indices && matrix->values ? 0 : -1;
 }
 

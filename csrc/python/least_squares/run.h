@@ -39,6 +39,3 @@ ncg_lsq_hooks ncg_lsq_hooks_of(ncg_lsq_run *run);
 
 /* A new vector with a copy of the values. */
 PyObject *ncg_lsq_vector(const double *values, int64_t count);
-
-/* The data of a contiguous array of that type and size. Otherwise NULL, with an exception. */
-void *ncg_lsq_data(PyObject *array, int type, int64_t count);

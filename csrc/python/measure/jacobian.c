@@ -41,14 +41,14 @@ static bool read_shape(ncg_jacobian *jacobian, PyObject *args) {
     const int64_t n = PyArray_SIZE((PyArrayObject *)lower);
     *matrix = (ncg_matrix){.kernels = ncg_column_kernels_for(isa), .rows = rows, .columns = n};
     if (starts != Py_None) {
-        matrix->starts = ncg_lsq_data(starts, NPY_INT64, n + 1);
+        matrix->starts = ncg_array_data(starts, NPY_INT64, n + 1);
         matrix->indices =
-            matrix->starts ? ncg_lsq_data(indices, NPY_INT64, matrix->starts[n]) : NULL;
+            matrix->starts ? ncg_array_data(indices, NPY_INT64, matrix->starts[n]) : NULL;
     } else if (sizeof(double) * (double)rows * (double)n > NCG_MOST_BYTES) {
         PyErr_NoMemory();
     }
-    jacobian->lower = ncg_lsq_data(lower, NPY_DOUBLE, n);
-    jacobian->upper = ncg_lsq_data(upper, NPY_DOUBLE, n);
+    jacobian->lower = ncg_array_data(lower, NPY_DOUBLE, n);
+    jacobian->upper = ncg_array_data(upper, NPY_DOUBLE, n);
     return !PyErr_Occurred();
 }
 
@@ -80,7 +80,7 @@ static bool serve(ncg_jacobian *jacobian, PyObject *function) {
     const int64_t rows = jacobian->matrix.rows;
     PyObject *point = ncg_lsq_vector(jacobian->point, jacobian->matrix.columns);
     PyObject *answer = point ? PyObject_CallOneArg(function, point) : NULL;
-    const double *values = answer ? ncg_lsq_data(answer, NPY_DOUBLE, rows) : NULL;
+    const double *values = answer ? ncg_array_data(answer, NPY_DOUBLE, rows) : NULL;
     if (values) {
         memcpy(jacobian->answer, values, (size_t)rows * sizeof *values);
     }
@@ -138,10 +138,10 @@ static PyObject *difference(PyObject *module, PyObject *args) {
     }
     jacobian->is_central = is_central;
     jacobian->wanted_error = wanted_error;
-    jacobian->x = ncg_lsq_data(x, NPY_DOUBLE, jacobian->matrix.columns);
-    jacobian->r = ncg_lsq_data(r, NPY_DOUBLE, jacobian->matrix.rows);
+    jacobian->x = ncg_array_data(x, NPY_DOUBLE, jacobian->matrix.columns);
+    jacobian->r = ncg_array_data(r, NPY_DOUBLE, jacobian->matrix.rows);
     const npy_bool *spared =
-        mask == Py_None ? NULL : ncg_lsq_data(mask, NPY_BOOL, jacobian->matrix.columns);
+        mask == Py_None ? NULL : ncg_array_data(mask, NPY_BOOL, jacobian->matrix.columns);
     if (PyErr_Occurred()) {
         return NULL;
     }

@@ -161,17 +161,8 @@ static PyObject *finding(session *s, const char *task) {
     return fields;
 }
 
-/* The data of an optional array of `count` entries of one type; NULL for None or on an error. */
-static const void *data_of(PyObject *object, int type, npy_intp count) {
-    PyArrayObject *array = (PyArrayObject *)object;
-    if (PyArray_Check(object) && PyArray_ISCARRAY_RO(array) && PyArray_TYPE(array) == type &&
-        PyArray_SIZE(array) == count) {
-        return PyArray_DATA(array);
-    }
-    if (object != Py_None) {
-        PyErr_SetString(PyExc_TypeError, "an array has the wrong size, type or layout");
-    }
-    return NULL;
+static const void *data_of(PyObject *optional, int type, npy_intp count) {
+    return optional == Py_None ? NULL : ncg_array_data(optional, type, count);
 }
 
 static PyObject *run(session *s, const char *task, double expected) {

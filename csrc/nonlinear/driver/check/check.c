@@ -41,7 +41,9 @@ const ncg_field ncg_meter_fields[] = {
     METER(search.width), METER(search.level), METER(search.lines), METER(search.origin),
     METER(rises[0]), METER(rises[1]), METER(rises[2]), METER(rises[3]),
     METER(index), METER(other), METER(draws), METER(tries), METER(examined), METER(has_noise),
-    METER(held), METER(former_noise), METER(former.rise), METER(former.stiffness),
+    METER(suspected_noise), METER(origin_rise), METER(former_bend), METER(weakest_share),
+    METER(residual_square), METER(line.width), METER(line.former_lowest),
+    METER(former_noise), METER(former.rise), METER(former.stiffness),
     METER(former.error), METER(former.width), METER(former.side),
     NCG_NO_MORE_FIELDS,
 };
