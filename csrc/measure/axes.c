@@ -14,16 +14,20 @@ enum { MOST_SURVEYS = 3 }; /* in a row: each finds the grid, which may change th
 static bool is_held(const ncg_meter *m, int64_t i) {
     const ncg_site *site = &m->site;
     double slope = ncg_entry(site->layout, site->g, i);
+    const double at = ncg_entry(site->layout, site->x, i);
+    double width = fmax(ncg_reach(at), ncg_scale_of(m, i));
+    double doubt = SURE_SHARE * m->model.bend;
     if (site->differences) {
         const ncg_axis *axis = &site->differences->axes[i];
-        const double width = fabs(axis->offset[0]), bend = fabs(axis->curvature) * width * width;
-        const double doubt = fmax(NCG_AUDIBLE * ncg_noise_here(m), SURE_SHARE * bend);
-        slope = fabs(axis->slope) * width > doubt ? axis->slope : 0;
         if (axis->stiffness == 0) {
             return true; /* its box has no room for a second difference */
         }
+        slope = axis->slope;
+        width = fabs(axis->offset[0]);
+        doubt = fmax(NCG_AUDIBLE * ncg_noise_here(m),
+                     SURE_SHARE * fabs(axis->curvature) * width * width);
     }
-    return ncg_is_pressed(site->layout, i, ncg_entry(site->layout, site->x, i), slope);
+    return ncg_is_pressed(site->layout, i, at, fabs(slope) * width > doubt ? slope : 0);
 }
 
 /* From the variable's last scale, or else its size. */
@@ -34,7 +38,7 @@ static double first_width(const ncg_meter *m, int64_t i) {
     const double size = site->start ? fmax(at, fabs(site->start[i])) : at;
     return scale > 0
                ? fmin(scale * sqrt(m->model.bend / m->former_bend), fmax(scale, ncg_reach(at)))
-               : 8 * sqrt(site->noise->epsilon) * (size > 0 ? size : 1);
+               : 64 * sqrt(site->noise->epsilon) * (size > 0 ? size : 1);
 }
 
 /* Steps go away from zero, where domains tend to end, unless the line's side says otherwise. */
@@ -87,8 +91,8 @@ static ncg_ask measure_columns(ncg_meter *m, int *at) {
     for (m->index = 0; m->index < m->site.layout.n; m->index++) {
         m->line.bracket = ncg_bracket_from(first_width(m, m->index));
         m->line.side = 1;
+        ncg_set_scale(ncg_scales_at(m), m->index, m->line.bracket.width, false);
         if (is_held(m, m->index)) {
-            ncg_set_scale(ncg_scales_at(m), m->index, m->line.bracket.width, false);
             continue;
         }
         do {
@@ -169,28 +173,39 @@ static void read_row(ncg_meter *m, int64_t i) {
     }
 }
 
+/* The joint effect of two silent axes at a corner, if that is too large to measure; or else 0. */
+static double excess_at(const ncg_meter *m, const ncg_sample_point *corner) {
+    const ncg_axis *axes = m->site.differences->axes;
+    const double joint = fabs(corner->value - m->site.height.value);
+    const bool are_silent = axes[corner->index[0]].silent && axes[corner->index[1]].silent;
+    return are_silent && joint > ncg_bends_here(m).most ? joint : 0;
+}
+
+static void narrow(ncg_axis *axis, double share) {
+    axis->offset[0] *= share;
+    axis->offset[1] *= share;
+}
+
 /* A silent axis has the widest step that there is, which may be far too wide for a joint effect.
  * Any narrower one is as silent, so it is shrunk. Returns whether one was. */
 static bool narrow_silent_axes(ncg_meter *m) {
     const ncg_differences *differences = m->site.differences;
-    const ncg_bends bends = ncg_bends_here(m);
-    const double width = m->line.bracket.width;
+    ncg_response worst = {.width = m->line.bracket.width};
     for (int64_t k = 0; k < differences->count; k++) {
-        const ncg_sample_point *sample = &differences->samples[k];
-        ncg_axis *a = &differences->axes[sample->index[0]],
-                 *b = &differences->axes[sample->index[1]];
-        const ncg_response joint = {width, .bend = fabs(sample->value - m->site.height.value)};
-        if (a->silent && b->silent && joint.bend > bends.most &&
-            ncg_try_again(&m->line.bracket, joint, bends, 0, 1)) {
-            const double share = m->line.bracket.width / width;
-            for (int point = 0; point < 2; point++) {
-                a->offset[point] *= share;
-                b->offset[point] *= share;
-            }
-            return true;
+        worst.bend = fmax(worst.bend, excess_at(m, &differences->samples[k]));
+    }
+    if (worst.bend == 0 || !ncg_try_again(&m->line.bracket, worst, ncg_bends_here(m), 0, 1)) {
+        return false;
+    }
+    const double share = m->line.bracket.width / worst.width;
+    for (const ncg_sample_point *pair = differences->samples;
+         pair < differences->samples + differences->count; pair += 2) {
+        if (excess_at(m, pair) + excess_at(m, pair + 1) > 0) {
+            narrow(&differences->axes[pair->index[1]], share);
         }
     }
-    return false;
+    narrow(&differences->axes[m->index], share);
+    return true;
 }
 
 ncg_ask ncg_measure_corners(ncg_meter *m, int *at) {
@@ -209,21 +224,6 @@ ncg_ask ncg_measure_corners(ncg_meter *m, int *at) {
     NCG_END;
 }
 
-/* A variable without an effect of its own may still have one jointly with another, as a rate has
- * with an amplitude of zero. Then that gives it a scale. */
-static void scale_silent_variables(ncg_meter *m) {
-    const int64_t n = m->site.layout.n;
-    const double *matrix = m->model.matrix;
-    for (int64_t i = 0; i < n; i++) {
-        double scale = ncg_scale_of(m, i);
-        for (int64_t j = 0; ncg_entry(m->site.layout, m->model.scales, i) < 0 && j < n; j++) {
-            const double coupling = is_apart(m, j) ? 0 : matrix[i * n + j] + matrix[j * n + i];
-            scale = fmin(scale, 2 * m->model.bend / (fabs(coupling) * ncg_scale_of(m, j)));
-        }
-        ncg_set_scale(ncg_scales_at(m), i, scale, false);
-    }
-}
-
 /* Brings the matrix into units of the scales, and makes it symmetric. What that removes shows its
  * error. A variable that is held has a step of zero, and one that runs away keeps its own axis. */
 static void begin_basis(ncg_meter *m) {
@@ -232,7 +232,6 @@ static void begin_basis(ncg_meter *m) {
     for (int64_t i = 0; i < n; i++) {
         model->column[i] = is_apart(m, i) ? 0 : 1;
     }
-    scale_silent_variables(m);
     for (int64_t i = 0; i < n; i++) {
         for (int64_t j = 0; j <= i; j++) {
             double *below = &model->matrix[i * n + j], *above = &model->matrix[j * n + i];

@@ -1,22 +1,12 @@
-/* What no quadratic model shows: a lower point further on, the edge of a plateau, a variable that
- * runs away, and a kink. All are found by values. */
+/* What no quadratic model shows: a lower point further on, the edge of a plateau, and a variable
+ * that runs away. All are found by values. */
 #include "measure/routines.h"
 
 static const double LEVEL_NOISES = 1e3; /* a rise below this is still on the plateau */
-static const double WEAK = 1e-3;        /* a share of a change in f that is slight beside it */
 /* A variable is weak if its step for differences is this share of its reach. */
 static const double WEAK_SHARE = 0.02;
-static const double MISFIT = 0.1; /* of the bend: a parabola would miss by far less */
-/* When the steps grow fourfold, a misfit grows 1-fold if it is noise, 4-fold at a kink, 16-fold at
- * a break in the curvature, and 64-fold or more if f is smooth. */
-static const double NOISE_GROWTH = 8, SMOOTH_GROWTH = 32;
 /* Bisections: until one lands on the plateau, which must be wide to matter; and in all. */
 enum { HALVINGS_TO_PLATEAU = 2, MOST_BISECTIONS = 10 };
-
-/* In scales: the step over which values show a bend best. */
-static double clear_width(const ncg_meter *m) {
-    return sqrt(ncg_value_bends(m->site.noise, m->site.height).best / m->model.bend);
-}
 
 static void note_gain(ncg_meter *m) {
     if (ncg_has_gained(m)) {
@@ -25,16 +15,45 @@ static void note_gain(ncg_meter *m) {
     }
 }
 
+/* Beyond the reach, a gain is left for the run to follow. */
+static bool leads_further(const ncg_meter *m) {
+    const ncg_line_state *line = &m->line;
+    return line->lowest < 2 * line->former_lowest &&
+           !(ncg_has_gained(m) && NCG_REACH_GROWTH * fabs(line->lowest_step) > line->reach);
+}
+
 /* Goes on beyond the lowest point of the line, for as long as f falls by a real share more. */
 ncg_ask ncg_follow_down(ncg_meter *m, int *at) {
     ncg_line_state *line = &m->line;
     NCG_BEGIN
-    for (m->tries = 0; m->tries < NCG_MOST_TRIES && line->lowest < 2 * line->former_lowest;
-         m->tries++) {
+    for (m->tries = 0; m->tries < NCG_MOST_TRIES && leads_further(m); m->tries++) {
         line->former_lowest = line->lowest;
         NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, NCG_REACH_GROWTH * line->lowest_step))
     }
     note_gain(m);
+    NCG_END;
+}
+
+/* A run closes in on an inflection as it does on a minimum, though slowly. Well beyond the point
+ * that it aims at, f has risen again only if that is a minimum. */
+ncg_ask ncg_overshoot(ncg_meter *m, int *at) {
+    NCG_BEGIN
+    ncg_begin_line_along_d(m, false);
+    m->line.width = NCG_REACH_GROWTH * NCG_REACH_GROWTH;
+    if (m->line.width > NCG_CLEAR_SHARE * m->line.reach) {
+        return NCG_MEASURED; /* such strides are those of a runaway, and f may be garbage out there
+                              */
+    }
+    if (!m->site.differences) {
+        NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_GRADIENT, m->line.width))
+        if (!m->site.answer.g || ncg_slope_along_d(m, m->site.answer.g) >= 0) {
+            return NCG_MEASURED;
+        }
+    }
+    if (m->line.lowest == 0) {
+        NCG_AWAIT(2, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, m->line.width))
+    }
+    NCG_AWAIT(3, ncg_follow_down(m, at + 1))
     NCG_END;
 }
 
@@ -69,8 +88,8 @@ static bool undoes_cancellation(const ncg_meter *m, double step) {
     for (int64_t i = 0; i < m->site.layout.n; i++) {
         const double share = -step * ncg_entry(m->site.layout, m->site.d, i) /
                              ncg_entry(m->site.layout, m->site.x, i);
-        crosses |= share > 1 + MISFIT && isfinite(share);
-        shrinks |= share > MISFIT && share < 1;
+        crosses |= share > 1 + NCG_CLEAR_SHARE && isfinite(share);
+        shrinks |= share > NCG_CLEAR_SHARE && share < 1;
     }
     return crosses && shrinks;
 }
@@ -79,7 +98,7 @@ static bool undoes_cancellation(const ncg_meter *m, double step) {
  * of minima, and it turns into a ridge where their signs agree. */
 static bool is_outlet(const ncg_meter *m) {
     return m->wanted.wanders && m->tries == 1 && m->step == m->line.width &&
-           ncg_answered_rise(m) < WEAK * ncg_variation(m->site.height) &&
+           ncg_answered_rise(m) < NCG_SLIGHT_SHARE * ncg_variation(m->site.height) &&
            undoes_cancellation(m, m->step);
 }
 
@@ -114,11 +133,11 @@ static bool aim_at_weakest(ncg_meter *m) {
     double totals[NCG_SCALE_TOTALS];
     ncg_find_weakest(ncg_scales_at(m), m->model.runaway, totals);
     ncg_reduce_totals(m, totals);
-    if (!(totals[NCG_LARGEST] * clear_width(m) > WEAK_SHARE)) {
+    if (!(totals[NCG_LARGEST] * ncg_clear_width(m) > WEAK_SHARE)) {
         return false;
     }
     m->weakest_share = totals[NCG_LARGEST] / 4;
-    ncg_aim_away(ncg_scales_at(m), m->site.d, m->weakest_share, fmin(clear_width(m), shortest));
+    ncg_aim_away(ncg_scales_at(m), m->site.d, m->weakest_share, fmin(ncg_clear_width(m), shortest));
     return true;
 }
 
@@ -151,98 +170,17 @@ ncg_ask ncg_find_runaways(ncg_meter *m, int *at) {
  * and says nothing of how far it should go. That is so if f still falls far beyond it. */
 ncg_ask ncg_leave_poles(ncg_meter *m, int *at) {
     NCG_BEGIN
-    ncg_aim_off_bounds(ncg_scales_at(m), m->site.d, MISFIT, m->site.unit * m->model.bend * WEAK);
+    ncg_aim_off_bounds(ncg_scales_at(m), m->site.d, NCG_CLEAR_SHARE,
+                       m->site.unit * m->model.bend * NCG_SLIGHT_SHARE);
     ncg_begin_line_along_d(m, false);
     if (isfinite(m->line.reach)) {
-        NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, MISFIT * MISFIT))
+        NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, NCG_CLEAR_SHARE * NCG_CLEAR_SHARE))
         m->line.former_lowest = m->line.lowest;
     }
     if (m->line.lowest < 0) {
         NCG_AWAIT(2, ncg_evaluate(m, at + 1, NCG_ASK_VALUE, 1))
-        if (ncg_answered_rise(m) < (1 + WEAK) * m->line.former_lowest) {
+        if (ncg_answered_rise(m) < (1 + NCG_SLIGHT_SHARE) * m->line.former_lowest) {
             note_gain(m);
-        }
-    }
-    NCG_END;
-}
-
-/* What the parabola through rung `narrow` misses at the next one, which is four times as wide. */
-static double misfit_after(const ncg_line_state *line, int narrow) {
-    const ncg_rung a = line->rungs[narrow], b = line->rungs[narrow - 1];
-    return isfinite(a.bend + b.bend)
-               ? fmax(fabs(b.bend - 16 * a.bend), 2 * fabs(b.rise - 4 * a.rise))
-               : INFINITY;
-}
-
-static bool is_parabola(const ncg_meter *m) {
-    const double noise = fmax(ncg_noise_here(m), m->site.noise->grid);
-    return misfit_after(&m->line, 1) <=
-           MISFIT * fabs(m->line.rungs[0].bend) + 4 * NCG_DOUBTFUL_ERRORS * noise;
-}
-
-/* The least bend that the model could mean along d. Without the couplings that is far below what
- * the scales alone would give. */
-static double least_expected(const ncg_meter *m) {
-    const ncg_model *model = &m->model;
-    const int64_t n = m->site.layout.n;
-    double totals[NCG_SCALE_TOTALS], sum = 0;
-    for (int64_t i = 0; model->is_whole && i < n; i++) {
-        model->column[i] = ncg_entry(m->site.layout, m->site.d, i) / ncg_scale_of(m, i);
-    }
-    for (int64_t k = 0; model->is_whole && k < n; k++) {
-        const double along = ncg_row_dot(model->basis.duals + k * n, model->column, n);
-        sum += model->ways[k].stiffness * along * along;
-    }
-    ncg_scaled_size(ncg_scales_at(m), m->site.d, totals);
-    ncg_reduce_totals(m, totals);
-    return model->bend * MISFIT * (model->is_whole ? fabs(sum) : WEAK * totals[NCG_SUM]);
-}
-
-/* No parabola fits, unless f has this much noise. A jump that is a real share of f is none. */
-static void suspect_noise(ncg_meter *m, double level) {
-    m->model.shape = NCG_KINK;
-    m->suspected_noise =
-        level < WEAK * fmax(fabs(m->site.height.value), m->site.height.fall) ? level : 0;
-}
-
-/* They then lie across a break in the curvature, which one line may miss. */
-static bool corners_disagree(const ncg_meter *m) {
-    const double rounding = ncg_noise_here(m) / ncg_bends_here(m).least;
-    return m->site.differences && m->model.error > MISFIT / 4 + NCG_DOUBTFUL_ERRORS * rounding;
-}
-
-/* From three rungs that no parabola fits.  */
-static void judge_roughness(ncg_meter *m) {
-    const double near = misfit_after(&m->line, 2), far = misfit_after(&m->line, 1);
-    if (far < SMOOTH_GROWTH * near) {
-        suspect_noise(m, far < NOISE_GROWTH * near ? near / 16 : 0);
-    }
-}
-
-/* Tests whether f is a parabola on an irregular line, over steps like those of the differences. If
- * not, sets the model's shape, and the noise that might explain it. */
-ncg_ask ncg_audit(ncg_meter *m, int *at) {
-    ncg_line_state *line = &m->line;
-    NCG_BEGIN
-    ncg_scatter_freely(ncg_scales_at(m), m->site.d, clear_width(m), 16, ++m->draws);
-    ncg_begin_line_along_d(m, false);
-    line->bracket.width = ncg_fit_width(m, fmin(16, line->reach)) / 16;
-    if (corners_disagree(m)) {
-        suspect_noise(m, m->model.bend);
-        return NCG_MEASURED;
-    }
-    for (m->tries = 0; isfinite(line->reach); m->tries++) {
-        NCG_AWAIT(1, ncg_take_rung(m, at + 1, ldexp(line->bracket.width, 2 * m->tries)))
-        const double wide = 4 * line->bracket.width;
-        if (m->tries == 1 && fabs(line->rungs[0].bend) < least_expected(m) * wide * wide) {
-            m->model.shape = NCG_KINK;
-        }
-        if (m->tries == 1 && is_parabola(m)) {
-            break;
-        }
-        if (m->tries == 2) {
-            judge_roughness(m);
-            break;
         }
     }
     NCG_END;

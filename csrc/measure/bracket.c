@@ -11,7 +11,7 @@ static const double BLIND_GROWTH = 100;    /* of a step whose bend is lost in th
 static const double LEAST_OF_REACH = 1e-8; /* a tiny x says as little of its scale as 0 does */
 static const double MOST_SHRINKAGE = 1e-3; /* a step far too wide overstates the curvature */
 static const double TIGHT_BRACKET = 4;     /* between such steps the bend jumps: f is not smooth */
-static const double LEAST_RESPONSE = 2;    /* to a wider step: a straight line gives 4 or more */
+static const double LEAST_RESPONSE = 0.75; /* of what a straight line gives to a wider step */
 
 ncg_bracket ncg_bracket_from(double width) {
     return (ncg_bracket){.width = width, .too_wide = INFINITY};
@@ -25,6 +25,19 @@ static double wider(ncg_response seen, double best, double reach) {
                         : fmin(fmax(growth * seen.width, LEAST_OF_REACH * reach), reach);
 }
 
+/* A bounded effect, as on a plateau or of a phase, is audible too, but does not grow with the step.
+ * A first try beyond the reach has nothing to be compared with. */
+static bool earns_more(const ncg_bracket *bracket, ncg_response seen, double reach) {
+    if (seen.width < reach / NCG_REACH_GROWTH || isinf(seen.effect)) {
+        return true;
+    }
+    const double straight = bracket->too_narrow > 0
+                                ? bracket->effect / bracket->too_narrow * seen.width
+                            : seen.width > reach ? INFINITY
+                                                 : 0;
+    return seen.effect >= fmax(LEAST_RESPONSE * straight, seen.noise);
+}
+
 bool ncg_try_again(ncg_bracket *bracket, ncg_response seen, ncg_bends wanted, double narrowest,
                    double reach) {
     if (++bracket->tries >= NCG_MOST_TRIES ||
@@ -33,9 +46,7 @@ bool ncg_try_again(ncg_bracket *bracket, ncg_response seen, ncg_bends wanted, do
     }
     double guess;
     if (seen.bend < wanted.least) {
-        /* On a plateau the effect may be audible too, but it no longer grows with the step. */
-        seen.audible &= seen.width < reach / NCG_REACH_GROWTH ||
-                        seen.effect >= fmax(LEAST_RESPONSE * bracket->effect, seen.noise);
+        seen.audible &= earns_more(bracket, seen, reach);
         bracket->effect = seen.effect;
         bracket->too_narrow = seen.width;
         guess = wider(seen, wanted.best, reach);

@@ -90,7 +90,7 @@ static void finish_gradient(ncg_differences *differences, ncg_noise *noise, void
         }
     }
     if (differences->surveys) {
-        ncg_note_grid(noise, grid, centre->height);
+        noise->grid = grid;
         differences->surveyed_value = centre->height.value;
         differences->surveyed_bend = centre->bends.best;
     }

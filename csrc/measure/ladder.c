@@ -63,18 +63,15 @@ static void read_rungs(ncg_meter *m, double width) {
     const double slope_error =
         fmax(fabs(a.rise - 2 * b.rise), fabs(b.rise - 2 * c.rise)) + rounding / 4;
     ncg_reading *best = &m->reading;
-    /* Far out, f may be a parabola again, but not the one that narrower steps show. */
-    const bool differs =
-        fabs(a.bend - best->curvature * square) > (error + best->error * square) / RESOLVED;
-    if (!isfinite(a.bend + b.bend + c.bend) || (differs && width > best->width)) {
+    if (!isfinite(a.bend + b.bend + c.bend)) {
         return;
     }
-    if (slope_error / width < best->slope_error || differs) {
+    if (slope_error / width < best->slope_error) {
         best->slope = a.rise / width;
         best->slope_error = slope_error / width;
         best->slope_width = width;
     }
-    if (error / square < best->error || differs) {
+    if (error / square < best->error) {
         best->curvature = a.bend / square;
         best->error = error / square;
         best->width = width;

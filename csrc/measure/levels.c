@@ -37,12 +37,6 @@ void ncg_note_noise(ncg_noise *noise, double level, double value) {
     noise->measured_at = value;
 }
 
-/* Curvatures that were measured far too widely must not pass for a coarse grid, which would keep
- * the steps wide and excuse any error. */
-void ncg_note_grid(ncg_noise *noise, double grid, ncg_height height) {
-    noise->grid = fmin(grid, fmax(fabs(height.value), fmin(height.fall, 1)));
-}
-
 ncg_height ncg_height_without_run(ncg_height height, double grid) {
     const double least = GRID_BEND * grid;
     height.fall = fabs(height.value) < least ? least * GRID_BEND * GRID_BEND : height.fall;

@@ -19,7 +19,6 @@ typedef struct {
 /* The best estimate, at a point where f has this value. */
 double ncg_noise_at(const ncg_noise *noise, double value);
 void ncg_note_noise(ncg_noise *noise, double level, double value);
-void ncg_note_grid(ncg_noise *noise, double grid, ncg_height height);
 
 /* With no run behind it, a value that is zero but for the grid has no size to go by. It then counts
  * as having fallen from far above. */

@@ -3,6 +3,13 @@
 
 static const double LINE_BEND = 0.3; /* noises a step: enough for f to change between points */
 
+static void note_rise(ncg_meter *m, double rise) {
+    if (rise < m->line.lowest) {
+        m->line.lowest = rise;
+        m->line.lowest_step = m->step;
+    }
+}
+
 ncg_ask ncg_evaluate(ncg_meter *m, int *at, ncg_ask what, double step) {
     if ((*at)++ == 0) {
         m->step = step;
@@ -10,10 +17,7 @@ ncg_ask ncg_evaluate(ncg_meter *m, int *at, ncg_ask what, double step) {
         m->site.answer.g = NULL;
         return isfinite(step) ? what : NCG_MEASURED;
     }
-    if (ncg_answered_rise(m) < m->line.lowest) {
-        m->line.lowest = ncg_answered_rise(m);
-        m->line.lowest_step = m->step;
-    }
+    note_rise(m, ncg_answered_rise(m));
     return NCG_MEASURED;
 }
 
@@ -53,20 +57,29 @@ void ncg_begin_column(ncg_meter *m, double weight) {
     ncg_fill((ncg_layout){.n = m->line.by_slopes ? m->site.layout.n : 0}, m->model.column, 0);
 }
 
+double ncg_slope_along_d(const ncg_meter *m, const void *g) {
+    double totals[NCG_SCALE_TOTALS];
+    ncg_sum_products(m->site.layout, m->site.d, g, NULL, totals);
+    ncg_reduce_totals(m, totals);
+    return totals[NCG_SUM] / m->site.unit;
+}
+
 /* Of the answer: the rise, or else the slope. A gradient also goes into the model's column. */
 static double read_point(ncg_meter *m, double weight) {
     const ncg_site *site = &m->site;
     if (!m->line.by_slopes || !site->answer.g) {
         return m->line.by_slopes ? INFINITY : ncg_answered_rise(m);
     }
-    double totals[NCG_SCALE_TOTALS];
-    ncg_sum_products(site->layout, site->d, site->answer.g, NULL, totals);
     for (int64_t i = 0; weight != 0 && i < site->layout.n; i++) {
         const double change =
             ncg_entry(site->layout, site->answer.g, i) - ncg_entry(site->layout, site->g, i);
         m->model.column[i] += weight * (change / site->unit);
     }
-    return totals[NCG_SUM] / site->unit;
+    const double slope = ncg_slope_along_d(m, site->answer.g);
+    if (isnan(site->answer.value)) {
+        note_rise(m, m->step * slope / 2); /* from a level start */
+    }
+    return slope;
 }
 
 static ncg_rung rung_through(const ncg_line_state *line, double far, double other, double width) {

@@ -65,6 +65,7 @@ typedef struct {
     bool noise;     /* measure that first, and not only once it matters */
     bool whole;     /* the whole Hessian; otherwise only if a probe finds cause */
     bool wanders;   /* a level point at which terms no longer cancel counts as lower */
+    bool has_lead;  /* d is a step to where a slowly converging run expects the minimum */
     int probes;     /* Hessian products to spend in place of a whole Hessian */
     double near;    /* a model that promises a greater fall is not looked at further */
     double audited; /* one that promises no more than this is tested for kinks */

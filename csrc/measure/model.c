@@ -24,11 +24,10 @@ void ncg_sum_model(ncg_meter *m, double totals[NCG_SCALE_TOTALS]) {
     ncg_sum_scales(ncg_scales_at(m), totals);
     ncg_reduce_totals(m, totals);
     const double spacing = m->site.noise->epsilon / 2;
-    const double grid = totals[NCG_X_SQUARED] * spacing * spacing * m->model.bend;
+    m->site.noise->grid = totals[NCG_X_SQUARED] * spacing * spacing * m->model.bend;
     if (m->wanted.accuracy > 0) {
-        m->site.height = ncg_height_without_run(m->site.height, grid);
+        m->site.height = ncg_height_without_run(m->site.height, m->site.noise->grid);
     }
-    ncg_note_grid(m->site.noise, grid, m->site.height);
 }
 
 void ncg_adopt_survey(ncg_meter *m) {
@@ -143,13 +142,11 @@ static bool blames_noise(ncg_meter *m) {
     return false;
 }
 
-/* Then nothing shows that a direction is flat, rather than hidden. Steps that were chosen for far
- * more noise hide as much. */
+/* Then nothing shows that a direction is flat, rather than hidden. */
 static bool is_swamped(const ncg_meter *m) {
     const ncg_height height = m->site.height;
     const double size = fmax(fmax(fabs(height.value), height.fall), DBL_MIN);
-    return ncg_noise_here(m) > fmax(SOFT * size, m->site.noise->grid / SOFT) ||
-           m->model.bend > fmax(size, ncg_bends_here(m).most / SOFT);
+    return ncg_noise_here(m) > fmax(SOFT * size, m->site.noise->grid / SOFT);
 }
 
 static bool wants_whole(ncg_meter *m) {
@@ -163,6 +160,13 @@ ncg_ask ncg_measure_model(ncg_meter *m) {
     ncg_model *model = &m->model;
     int *at = m->stack;
     NCG_BEGIN
+    model->shape = NCG_BOWL;
+    if (m->wanted.has_lead) {
+        NCG_AWAIT(7, ncg_overshoot(m, at + 1))
+    }
+    if (model->shape == NCG_DOWN) {
+        return NCG_MEASURED;
+    }
     model->is_whole = m->wanted.whole;
     model->unbalanced = false;
     m->former_noise = 0;
@@ -191,12 +195,15 @@ ncg_ask ncg_measure_model(ncg_meter *m) {
         if (model->is_audited) {
             NCG_AWAIT(5, ncg_audit(m, at + 1))
         }
-        if (model->shape != NCG_KINK) {
+        if (model->shape == NCG_BOWL) {
             NCG_AWAIT(6, (model->is_whole ? ncg_examine_ways : ncg_probe_curvature)(m, at + 1))
             m->suspected_noise = 0;
             weigh(m);
         }
     } while (wants_whole(m) || blames_noise(m));
+    if (!model->is_audited && model->shape == NCG_BOWL) {
+        NCG_AWAIT(8, ncg_audit(m, at + 1)) /* last, since g may read what f has left behind */
+    }
     if (model->undetermined > 0 && model->shape != NCG_DOWN && is_swamped(m)) {
         model->shape = NCG_NOISE;
     } else if (model->undetermined > 0 && model->shape == NCG_BOWL) {

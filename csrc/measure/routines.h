@@ -29,6 +29,10 @@
 /* A stiffness that x itself is not known well enough to tell from zero. */
 #define NCG_FLATTEST 1e-14
 
+/* Shares of a change in f, or of a step: one that is plain to see, and one that is not. */
+#define NCG_CLEAR_SHARE 0.1
+#define NCG_SLIGHT_SHARE 1e-3
+
 static inline double ncg_noise_here(const ncg_meter *m) {
     return ncg_noise_at(m->site.noise, m->site.height.value);
 }
@@ -42,10 +46,16 @@ static inline ncg_bends ncg_bends_here(const ncg_meter *m) {
                                                                         m->site.height);
 }
 
+/* In scales: the step over which values show a bend best. */
+static inline double ncg_clear_width(const ncg_meter *m) {
+    return sqrt(ncg_value_bends(m->site.noise, m->site.height).best / m->model.bend);
+}
+
 /* model.c */
 double ncg_rise_along(const ncg_meter *m, int64_t k, const void *g);
 
 /* line.c */
+double ncg_slope_along_d(const ncg_meter *m, const void *g);
 ncg_ask ncg_evaluate(ncg_meter *m, int *at, ncg_ask what, double step);
 double ncg_answered_rise(const ncg_meter *m); /* infinite if f is not finite */
 void ncg_begin_line_along_d(ncg_meter *m, bool by_slopes);
@@ -77,7 +87,10 @@ ncg_ask ncg_probe_curvature(ncg_meter *m, int *at);
 
 /* beyond.c */
 ncg_ask ncg_follow_down(ncg_meter *m, int *at);
+ncg_ask ncg_overshoot(ncg_meter *m, int *at);
 ncg_ask ncg_retrace(ncg_meter *m, int *at);
 ncg_ask ncg_find_runaways(ncg_meter *m, int *at);
 ncg_ask ncg_leave_poles(ncg_meter *m, int *at);
+
+/* audit.c */
 ncg_ask ncg_audit(ncg_meter *m, int *at);

@@ -221,9 +221,11 @@ static bool needs_a_look(ncg_meter *m, int64_t k) {
     return looks;
 }
 
+/* The step along the direction just examined at which f is, or should be, lower; or 0. */
 static double way_down(const ncg_meter *m) {
     const double side = m->line.side != 0 ? m->line.side : -m->reading.slope;
-    return ncg_has_gained(m) ? m->line.lowest_step : copysign(m->reading.width, side);
+    const bool curves_down = m->model.ways[m->index].shape == NCG_DOWN;
+    return ncg_has_gained(m) ? m->line.lowest_step : curves_down * copysign(m->reading.width, side);
 }
 
 /* Ends early, with the model's shape NCG_DOWN, if it finds a lower point. */
@@ -234,11 +236,12 @@ ncg_ask ncg_examine_ways(ncg_meter *m, int *at) {
     for (m->index = 0; m->index < m->site.layout.n; m->index++) {
         if (needs_a_look(m, m->index)) {
             NCG_AWAIT(1, examine(m, at + 1))
+            m->model.lower_step = seeks ? way_down(m) : 0;
             if (seeks && ways[m->index].shape != NCG_BOWL && !m->has_noise) {
                 NCG_AWAIT(4, ncg_gauge_noise(m, at + 1, false)) /* values are about to be trusted */
             }
-            if (seeks && (ncg_has_gained(m) || ways[m->index].shape == NCG_DOWN)) {
-                NCG_AWAIT(2, ncg_follow_valley(m, at + 1, way_down(m)))
+            if (m->model.lower_step != 0) {
+                NCG_AWAIT(2, ncg_follow_valley(m, at + 1, m->model.lower_step))
                 ways[m->index].shape = NCG_FLAT; /* unless it has led somewhere */
             }
         }

@@ -238,6 +238,7 @@ def _from_3_to_4(state: State) -> State:
 _ZEROS_5 = [
     *_moved("meter.", "", "suspected_noise origin_rise former_bend weakest_share residual_square"),
     *_moved("meter.line.", "", "width former_lowest"),
+    "check.has_lead",
 ]
 _CHANGES_4_TO_5 = {
     "numbers": Changes(

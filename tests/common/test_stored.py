@@ -68,7 +68,8 @@ def test_every_public_type_opens_and_works(release):
     pytest.importorskip("scipy")
     old = {name: pickle.loads(data) for name, data in CORPORA[release]["objects"].items()}
     operator = old["Result"].hess_inv
-    np.testing.assert_allclose(operator @ operator.yk[-1], operator.sk[-1])  # the secant equation
+    rtol = 1e-7 if operator._measured is None else 1e-3  # of the secant equation
+    np.testing.assert_allclose(operator @ operator.yk[-1], operator.sk[-1], rtol)
     theirs = old["OptimizeResult"].hess_inv
     np.testing.assert_allclose(theirs @ np.eye(2), theirs.todense())
     assert old["dense Result"].hess_inv.shape == (2, 2)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 from likelihoods import draw_variance_components, negative_binomial, poisson_least
-from support import START, chance, positive_definite, rosen, rosen_g
+from support import START, chance, complex_step, positive_definite, rosen, rosen_g
 
 import ncg
 
@@ -59,7 +59,8 @@ def saddle_on_a_bound(rng):
         u = x[0] / width
         return u**4 / 4 - u**2 / 2 - lean * u**3 + (x[1] - 1) ** 2
 
-    res = ncg.minimize(f, [0, 3.0], bounds=(0, None))
+    jac = complex_step(f) if rng.random() < 0.5 else None
+    res = ncg.minimize(f, jac, [0, 3.0], bounds=(0, None))
     return res, res.success and res.fun < -0.24
 
 
@@ -195,3 +196,102 @@ def narrow_errors(rng):
 
     res = solve(rng, f, np.array([1, np.sin(3)]), decades=3, covariance="chi2")
     return res, abs(res.stderr[0] / res.x[0] - 1) < 0.02
+
+
+def inflection(rng):
+    """The run closes in on it from one side, or starts on it."""
+    n, lean = rng.choice([1, 2, 5]), rng.uniform(1, 3) * rng.choice([-1, 1])
+
+    def f(x):
+        return 2 + x[0] ** 4 / 4 - lean * x[0] ** 3 / 3 + np.sum((x[1:] - 1) ** 2)
+
+    res = solve(rng, f, np.r_[rng.choice([0, -lean / 2]), np.zeros(n - 1)])
+    return res, res.success and res.fun < 2 - lean**4 / 12 + 1e-6
+
+
+def skew_normal(rng):
+    """The best normal fit is an inflection of the likelihood, along no axis."""
+    data = np.abs(rng.normal(size=30)) + 0.7 * rng.normal(size=30)
+    log_cdf = np.vectorize(lambda z: math.log(math.erfc(-z / math.sqrt(2)) / 2 + 1e-300))
+
+    def fg(p):
+        z = (data - p[0]) * math.exp(-p[1])
+        logs = log_cdf(p[2] * z)
+        ratio = np.exp(-((p[2] * z) ** 2) / 2 - logs) / math.sqrt(2 * math.pi)
+        pull = z - p[2] * ratio
+        slopes = [-pull.sum() * math.exp(-p[1]), 30 - pull @ z, -ratio @ z]
+        return 30 * p[1] + z @ z / 2 - logs.sum(), np.array(slopes)
+
+    x0 = np.array([data.mean(), math.log(data.std()), 0])
+    res = ncg.minimize(lambda p: fg(p)[0], lambda p: fg(p)[1], x0)
+    return res, res.success and res.fun < fg(x0)[0] - 1e-4
+
+
+def noise_among_many(rng):
+    n, level = 20, 10 ** rng.uniform(-7, -3.5)
+    res = ncg.minimize(lambda x: np.cos(x).sum() + level * rng.normal(), rng.uniform(1.5, 2.8, n))
+    return res, res.success and np.cos(res.x).sum() + n < 200 * level
+
+
+def separation(rng):
+    """A logistic regression whose classes a plane divides. It is smooth, but no parabola."""
+    design = rng.normal(size=(30, rng.integers(2, 6)))
+    design *= np.sign(design @ rng.normal(size=design.shape[1]))[:, None]
+    res = ncg.minimize(lambda x: 7 + np.logaddexp(0, -design @ x).sum(), np.zeros(design.shape[1]))
+    return res, res.success and res.fun < 7 + 1e-5
+
+
+def dose_response(rng):
+    """In units in which the gradient cannot be made small, and with a wall at a dose of zero."""
+    doses, scale = np.geomspace(1e-3, 1e2, 24), 10 ** rng.uniform(-4, -2, 4)
+    true = np.array([5, 100, 10 ** rng.uniform(-1.5, 0), rng.uniform(0.7, 2)])
+
+    def model(p):
+        return p[0] + (p[1] - p[0]) / (1 + (p[2] / doses) ** p[3])
+
+    def f(x):
+        return 1e3 * np.sum((model(x / scale) - data) ** 2)
+
+    data = model(true) + 2 * rng.normal(size=24)
+    res = ncg.minimize(f, complex_step(f), true * scale * rng.uniform(0.7, 1.4, 4))
+    return res, res.success and res.fun <= f(true * scale)
+
+
+def factors_from_zero(rng):
+    """No variable has an effect of its own, and every pair across the factors has one."""
+    matrix = rng.normal(size=(5, 5))
+    res = ncg.minimize(lambda x: np.sum((np.outer(x[:5], x[5:]) - matrix) ** 2), np.zeros(10))
+    return res, res.success and res.fun < np.sum(np.linalg.svd(matrix)[1][1:] ** 2) + 1e-5
+
+
+def noisy_redundancy(rng):
+    """The gradient is exact, and shows a flat direction along which only the noise is lower."""
+    level, way = 10 ** rng.uniform(-6, -4), rng.normal(size=2)
+    res = ncg.minimize(
+        lambda x: 3 + (way @ x - 1) ** 2 + level * chance(x),
+        lambda x: 2 * (way @ x - 1) * way,
+        rng.normal(size=2),
+    )
+    return res, res.success and abs(way @ res.x - 1) < 1e-4
+
+
+def far_valley(rng):
+    """Narrow, curved and so long that its floor looks level from beside it."""
+    steep = 10 ** rng.uniform(5, 8)
+
+    def f(x):
+        return 11 + steep * (x[1] - x[0] ** 2) ** 2 + 1e-2 * (1 - x[0]) ** 2
+
+    res = ncg.minimize(f, rng.normal(size=2), maxfev=20_000)
+    return res, res.success and "does not determine" not in res.message
+
+
+def faint_slope(rng):
+    """A straight valley whose floor falls by next to nothing, for hundreds of units."""
+    depth = 10 ** rng.uniform(-9, -5)
+
+    def f(x):
+        return 1 + (x[1] - x[0] / 2) ** 2 + depth * np.cos(x[0] / 100) * np.exp(-abs(x[0]) / 1e3)
+
+    res = ncg.minimize(f, rng.normal(size=2))
+    return res, res.success and res.fun < 1 + 2 * depth

@@ -243,6 +243,12 @@ def test_the_foot_of_a_steep_penalty_is_no_minimum(n, seeds):
     assert not any(res.success and res.fun > 1.0001 * least for res, least in runs)
 
 
+@pytest.mark.parametrize(("n", "weight", "seed"), [(2, 1e8, 16), (3, 1e8, 73), (2, 1e10, 373)])
+def test_a_foot_that_one_line_misses_or_takes_for_smooth_is_no_minimum(n, weight, seed):
+    res, least = solve_with_penalty(n, weight, seed, floor=0)
+    assert not res.success or res.fun < 1.0001 * least
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_among_many_variables_a_failed_search_shows_the_foot_of_a_penalty(seed):
     res, least = solve_with_penalty(80, 1e8, seed, floor=0)

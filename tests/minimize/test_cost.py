@@ -63,25 +63,16 @@ def test_an_easy_fit_does_not_pay_for_a_whole_hessian(n):
     assert res.fun == pytest.approx(ncg.minimize(f, res.x, bounds=(0.005, 1), gtol=1e-7).fun)
 
 
-def oblique_wall():
+def test_a_wall_across_two_variables_is_given_up():
     shift = np.array([1, 2, 0, -1])
-    return ncg.minimize(
+    res = ncg.minimize(
         lambda x: np.sum((x + shift) ** 2) if x[0] + x[1] >= 1 else np.inf,
         lambda x: 2 * (x + shift),
         np.ones(4),
         gtol=1e-6,
     )
-
-
-def test_a_wall_across_two_variables_is_given_up():
-    res = oblique_wall()
     assert res.reason == "domain_edge"
-    assert res.nfev <= 140
-
-
-@pytest.mark.xfail(strict=True, reason="each of the two variables needs fences of its own")
-def test_a_wall_across_two_variables_is_given_up_within_a_hundred_calls():
-    assert oblique_wall().nfev <= 100
+    assert res.nfev <= 100
 
 
 @pytest.mark.parametrize("method", ["auto", "CG", "Newton-CG"])

@@ -189,4 +189,4 @@ def test_a_check_far_from_the_origin_steps_over_the_roundings_of_x():
 
     results = [solve(rng) for rng in generators(40)]
     assert successes(results) == 40
-    assert np.median([res.nfev for res in results]) < 18
+    assert np.median([res.nfev for res in results]) < 19

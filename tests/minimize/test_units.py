@@ -96,7 +96,7 @@ def test_a_solver_and_a_batch_in_any_units():
     batch = ncg.minimize_batch(lambda X, rows: ([*map(f, X)], [*map(g, X)]), [x0, x0])
     assert solver.result.success
     assert batch.success.all()
-    np.testing.assert_allclose(natural(np.array([solver.result.x, *batch.x])), 1, atol=1e-5)
+    assert max(rosen(natural(x)) for x in [solver.result.x, *batch.x]) <= 1e-10 * rosen(START)
 
 
 @pytest.mark.parametrize("centre", [1e8, -3e10, 1e5])

@@ -8,6 +8,8 @@
 
 /* Each opening takes the margin to its fourth power, down to where rounding would blur the wall. */
 static const double FIRST_MARGIN = 0.25, LEAST_MARGIN = 0x1p-40;
+/* A few more bisections are cheaper than another round of fences. */
+static const double NEARLY_LAST = 1.0 / 32;
 /* The share of f that a run leaves to gain at a wall, so that the caller can still difference f. */
 static const double EDGE_SLACK = 1e-6;
 enum {
@@ -63,13 +65,14 @@ bool ncg_is_walled_in(ncg_solver *solver, ncg_verdict verdict) {
     }
     const bool is_beyond = search->retreats > 0 && search->high.step == solver->probe.step &&
                            isinf(search->high.change);
-    if (!fence->lower || !is_beyond || search->saw_minus_infinity) {
+    /* From a minimum no step finds a footing, however far off the wall is. */
+    if (!fence->lower || !is_beyond || search->saw_minus_infinity || ncg_is_tolerable(solver)) {
         return false;
     }
     /* Retreats from a first trial that was far too long count as one. */
     const bool has_footing = search->low.step > 0 || search->best.step > 0;
     fence->hits += fence->hits < HITS && (has_footing || search->retreats == 1);
-    return (has_footing ? fence->hits >= (fence->openings > 0 ? 1 : HITS)
+    return (has_footing ? fence->hits >= (ncg_has_met_wall(fence) ? 1 : HITS)
                         : verdict == NCG_GIVE_UP) &&
            fence->attempts < most_attempts(solver);
 }
@@ -85,7 +88,8 @@ double ncg_fence_margin(const ncg_solver *solver) {
     const double slack = ncg_edge_slack(solver) + ncg_negligible_fall(solver);
     const double planned = fmax(pow(FIRST_MARGIN, ldexp(1, 2 * fence->openings)), LEAST_MARGIN);
     const double fall = fence->inside > 0 ? value - fence->inside_value : 0;
-    return fall > 2 * slack ? fmax(planned, slack / fall) : 1;
+    const double last = slack / fall;
+    return fall <= 2 * slack ? 1 : planned * NEARLY_LAST < last ? last : planned;
 }
 
 static void keep_given_bounds(ncg_solver *solver) {

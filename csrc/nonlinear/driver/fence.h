@@ -30,6 +30,10 @@ extern const ncg_field ncg_fence_fields[];
 ncg_needs ncg_fence_needs(const ncg_course *course);
 bool ncg_fence_is_sound(const ncg_solver *solver);
 
+static inline bool ncg_has_met_wall(const ncg_fence *fence) {
+    return fence->standing || fence->openings > 0;
+}
+
 /* Call after each trial of a search. Returns whether walls are holding the run up. */
 bool ncg_is_walled_in(ncg_solver *solver, ncg_verdict verdict);
 

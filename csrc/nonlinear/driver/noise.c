@@ -33,10 +33,6 @@ double ncg_noise_of(const ncg_solver *solver) {
     return ncg_gradient_is_rough(&solver->course.settings) ? measured : fmax(assumed, measured);
 }
 
-bool ncg_is_noisier_than(const ncg_solver *solver, double allowed) {
-    return ncg_noise_of(solver) > NCG_AUDIBLE * allowed;
-}
-
 void ncg_note_value(ncg_solver *solver, double value, bool is_float32) {
     /* Ranks may differ in the last digits of f, but not in what they take for noise. */
     if (!solver->course.space.reduce &&

@@ -16,7 +16,6 @@ double ncg_assumed_noise(bool single);
 
 /* A generous bound at the iterate, for the searches. */
 double ncg_noise_of(const ncg_solver *solver);
-bool ncg_is_noisier_than(const ncg_solver *solver, double allowed); /* by more than chance */
 
 /* The noise was measured at this f, or at a similar one and is only the rounding of float64. */
 bool ncg_knows_noise(const ncg_solver *solver);

@@ -113,6 +113,12 @@ bool ncg_is_tolerable(const ncg_solver *solver) {
     return check->confirmed && is_borne_out && left <= ncg_tolerable_fall(solver);
 }
 
+/* Noise lets a check confirm x from well up the side of its bowl, and misleads the method too. */
+bool ncg_leaves_too_much(const ncg_solver *solver) {
+    return ncg_gradient_is_rough(&solver->course.settings) && ncg_is_noisy(solver) &&
+           !ncg_is_tolerable(solver);
+}
+
 /* A run does not get stuck this near to zero by chance: f is a sum of squares, or the like. */
 bool ncg_has_reached_zero(const ncg_solver *solver) {
     const ncg_height height = ncg_height_at(solver, solver->status.value);
@@ -222,7 +228,8 @@ ncg_reason ncg_reason_to_finish(const ncg_solver *solver, double promised) {
     const ncg_settings *settings = &solver->course.settings;
     const ncg_check *check = &solver->check;
     const bool whole = check->meter.model.is_whole;
-    if (!check->confirmed || (whole && promised > ncg_negligible_fall(solver))) {
+    if (!check->confirmed ||
+        (whole ? promised > ncg_negligible_fall(solver) : ncg_leaves_too_much(solver))) {
         return NCG_END_RUNNING;
     }
     /* Differences cannot be pressed for a small gradient, but Newton's step is worth one more.

@@ -29,6 +29,7 @@ double ncg_local_fall(const ncg_solver *solver);
 
 bool ncg_is_noisy(const ncg_solver *solver);     /* it is the noise of f that sets those */
 bool ncg_is_tolerable(const ncg_solver *solver); /* x is a minimum, and what is left may be */
+bool ncg_leaves_too_much(const ncg_solver *solver);
 bool ncg_has_reached_zero(const ncg_solver *solver);
 bool ncg_is_crawling(const ncg_solver *solver);
 bool ncg_may_give_up_gradient(const ncg_solver *solver); /* its tolerance is out of reach */

@@ -13,7 +13,7 @@ enum { MOST_FOR_ANY_METHOD = 10000 };
 // clang-format off
 const ncg_field ncg_check_fields[] = {
     CHECK(ask), CHECK(value_first), CHECK(judges), CHECK(noise_due), CHECK(confirmed),
-    CHECK(has_wandered), CHECK(is_last_resort), CHECK(gnorm), CHECK(fading),
+    CHECK(has_wandered), CHECK(is_last_resort), CHECK(has_lead), CHECK(gnorm), CHECK(fading),
     CHECK(fruitless), CHECK(count), CHECK(nit), CHECK(value), CHECK(scaled), CHECK(due),
     CHECK(target_gnorm), CHECK(watched_value), CHECK(watched_gnorm), CHECK(watched_nit),
     NCG_NO_MORE_FIELDS,

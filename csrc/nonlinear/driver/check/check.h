@@ -20,7 +20,7 @@ typedef struct {
 
     /* The check under way, or the last one. */
     bool judges; /* otherwise it only renews the scales */
-    bool noise_due, is_last_resort;
+    bool noise_due, is_last_resort, has_lead;
     bool confirmed;    /* it has found a minimum, and f has behaved accordingly since */
     bool has_wandered; /* to a point that was no lower */
     int fruitless;     /* checks in a row after which f has not fallen */
@@ -60,6 +60,7 @@ void ncg_watch(ncg_solver *solver);
 bool ncg_owes_check(const ncg_solver *solver);
 bool ncg_wants_check(ncg_solver *solver);
 bool ncg_looks_finished(ncg_solver *solver, double promised);
-void ncg_open_check(ncg_solver *solver);
+void ncg_open_check(ncg_solver *solver,
+                    double promised); /* by the direction; 0 if none is formed */
 void ncg_withdraw_confirmation(ncg_solver *solver);
 bool ncg_is_stuck(const ncg_solver *solver);

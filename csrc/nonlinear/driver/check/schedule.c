@@ -184,8 +184,11 @@ bool ncg_looks_finished(ncg_solver *solver, double promised) {
            may_judge(solver);
 }
 
-void ncg_open_check(ncg_solver *solver) {
+void ncg_open_check(ncg_solver *solver, double promised) {
     ncg_check *check = &solver->check;
+    const double fell = solver->progress.last_decrease * fmax(fabs(solver->status.value), 1);
+    check->has_lead =
+        solver->status.nit > 0 && promised > (is_rough(solver) ? 0 : EARLY * EARLY * fell);
     const bool troubled = solver->progress.setbacks >= NCG_FAILED_SEARCH;
     if (is_rough(solver) && (troubled || (check->judges && !ncg_seeks_minimum(solver)))) {
         ncg_keep_central(solver);

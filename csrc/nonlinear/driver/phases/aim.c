@@ -13,11 +13,11 @@ static ncg_phase begin_product(ncg_solver *solver) {
     return ncg_probe_in(solver, NCG_PHASE_PRODUCT, step < DBL_MAX ? step : DBL_MAX);
 }
 
-static ncg_phase begin_check(ncg_solver *solver) {
+static ncg_phase begin_check(ncg_solver *solver, double promised) {
     if (solver->status.estimated) {
         return ncg_verify(solver);
     }
-    ncg_open_check(solver);
+    ncg_open_check(solver, promised);
     return NCG_PHASE_MEASURE;
 }
 
@@ -40,7 +40,7 @@ static ncg_phase set_out(ncg_solver *solver) {
         }
         const bool is_last = ncg_limit_reached(solver) == NCG_END_MAXITER;
         if (ncg_looks_finished(solver, is_last ? 0 : promised)) {
-            return begin_check(solver);
+            return begin_check(solver, is_last ? 0 : promised);
         }
         if (is_last) {
             return ncg_end(solver, ncg_reason_at_last_iterate(solver));
@@ -68,7 +68,7 @@ ncg_phase ncg_phase_aim(ncg_solver *solver) {
     const bool seems_done =
         ncg_seeks_minimum(solver) && !ncg_family_of(course)->keeps_pairs && ncg_convergence(solver);
     if (!reason && (ncg_wants_check(solver) || (seems_done && ncg_looks_finished(solver, 0)))) {
-        return begin_check(solver);
+        return begin_check(solver, 0);
     }
     reason = reason ? reason : ncg_reason_to_settle(solver);
     if (reason) {

@@ -3,8 +3,6 @@
 
 /* A diagonal model that no probe has corrected promises too much by up to this factor. */
 static const double DIAGONAL_SLACK = 100;
-/* At the start, Newton's step can leap into another basin, unless f is at least this convex. */
-static const double CONVEX = 0.01;
 static const double VALLEY = 1e-4; /* a stiffness: about the least that differences can measure */
 /* Hessian products: some for any run, more for a start that may be a saddle, and more for a long
  * run, to which they add little. */
@@ -40,6 +38,7 @@ static ncg_wanted wanted_of(const ncg_solver *solver) {
                                                                            : -1,
                         .wanders = !check->has_wandered && !settings->stays_in_span &&
                                    ncg_seeks_minimum(solver) && solver->status.nit > 0,
+                        .has_lead = check->has_lead,
                         .probes = probes_for(solver),
                         /* A promise that has come to nothing is looked into, whatever its size. */
                         .near = rough && check->fruitless > 0 ? INFINITY : near_fall(solver),
@@ -47,13 +46,9 @@ static ncg_wanted wanted_of(const ncg_solver *solver) {
 }
 
 ncg_phase ncg_phase_measure(ncg_solver *solver) {
-    const double allowed = ncg_noise_of(solver);
     ncg_phase next = NCG_PHASE_DECIDE;
     solver->check.meter.wanted = wanted_of(solver);
     ncg_pursue(solver, ncg_measure_model, &next);
-    if (!ncg_gradient_is_rough(&solver->course.settings) && ncg_is_noisier_than(solver, allowed)) {
-        ncg_start_afresh(solver); /* the searches took noise for real; now the slopes can decide */
-    }
     return next;
 }
 
@@ -128,17 +123,19 @@ ncg_phase ncg_phase_decide(ncg_solver *solver) {
         ncg_restart_direction(course);
         return NCG_PHASE_AIM;
     }
-    if (check->confirmed ? model->is_whole
+    const bool has_step = model->is_whole || ncg_leaves_too_much(solver);
+    if (check->confirmed ? has_step
                          : check->fruitless == 0 || ncg_gradient_is_rough(&course->settings)) {
         ncg_start_afresh(solver);
     }
+    /* Newton's step from a start that is not convex could lead anywhere. */
     if (model->is_whole && solver->status.nit == 0 && !check->confirmed && check->count == 1 &&
-        !course->settings.stays_in_span && model->softest < CONVEX) {
+        !course->settings.stays_in_span && model->softest <= 0) {
         return resume(solver);
     }
     if (model->is_whole) {
         ncg_follow_hessian(solver);
-    } else if (model->unbalanced && !check->confirmed) {
+    } else if (model->unbalanced && (!check->confirmed || has_step)) {
         ncg_teach_scales(solver);
         ncg_aim_by_scales(solver, 1);
     }

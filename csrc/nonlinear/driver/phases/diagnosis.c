@@ -47,7 +47,7 @@ static ncg_phase blame_the_function(ncg_solver *solver, ncg_reason reason) {
         return ncg_end(solver, NCG_END_DOMAIN_EDGE);
     }
     /* Slopes can take over from noisy values, unless they are differences of them. */
-    if (ncg_is_noisier_than(solver, solver->diagnosis.allowed) && settings->safeguards &&
+    if (ncg_noise_of(solver) > NCG_AUDIBLE * solver->diagnosis.allowed && settings->safeguards &&
         settings->supply != NCG_DIFFERENCED && !ncg_has_stalled(solver) &&
         solver->diagnosis.noise_raises++ < MOST_NOISE_RAISES) {
         ncg_forgive(solver, NCG_FAILED_SEARCH);

@@ -41,7 +41,7 @@ static ncg_phase narrow_suspects(ncg_solver *solver) {
 static ncg_phase narrow_steps(ncg_solver *solver) {
     const ncg_fence *fence = &solver->fence;
     const double width = fence->outside - fence->inside;
-    const double barrier = fence->openings == 0 ? THINNEST_BARRIER : 1;
+    const double barrier = ncg_has_met_wall(fence) ? 1 : THINNEST_BARRIER;
     const double enough = fmax(fmin(ncg_fence_margin(solver), barrier) * fence->outside,
                                solver->search.line.resolution);
     return fence->inside > 0 && width > enough && fence->inside + width / 2 > fence->inside
