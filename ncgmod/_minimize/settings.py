@@ -17,7 +17,7 @@ _USUAL_MEMORY = 8  # SciPy's 10 saves 2% of the evaluations, for a quarter more 
 _CHEAP_MEMORY = 30  # while the pairs are cheap to keep
 _CHEAP_ENTRIES = 10_000  # memory times n: below this, the pairs cost about what a call of f does
 _MOST_DEFAULT_MEMORY = 100  # the table of their products grows as its square
-_PAIRS_PER_VARIABLE = 4  # older pairs than that add nothing in so few dimensions
+_PAIRS_PER_VARIABLE, _SPARE_PAIRS = 2, 4  # twice as many save under 1% of the evaluations
 _NARROW_FROM = 4096  # variables. Pairs that outgrow the cache are worth keeping in float32
 _LEAST_AUTO_MEMORY = 3  # with room for fewer pairs, `auto` takes CG
 
@@ -86,7 +86,7 @@ def _default_memory(shape: Shape) -> int:
     pair_bytes = max(2 * shape.vector_bytes, 1)
     wanted = max(_CHEAP_MEMORY, _CHEAP_ENTRIES // shape.n)
     cheap = max(_USUAL_MEMORY, _CHEAP_PAIRS // pair_bytes)
-    useful = min(_MOST_DEFAULT_MEMORY, _PAIRS_PER_VARIABLE * shape.n)
+    useful = min(_MOST_DEFAULT_MEMORY, _PAIRS_PER_VARIABLE * shape.n + _SPARE_PAIRS)
     return min(wanted, cheap, useful, PAIR_BUDGET // pair_bytes)
 
 
