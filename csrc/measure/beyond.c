@@ -97,8 +97,9 @@ static bool undoes_cancellation(const ncg_meter *m, double step) {
 /* Two terms of a model can merge and cancel, as decays of the same rate do. That is a level valley
  * of minima, and it turns into a ridge where their signs agree. */
 static bool is_outlet(const ncg_meter *m) {
+    const ncg_height height = m->site.height; /* the direction is not exact, so f rises a little */
     return m->wanted.wanders && m->tries == 1 && m->step == m->line.width &&
-           ncg_answered_rise(m) < NCG_SLIGHT_SHARE * ncg_variation(m->site.height) &&
+           ncg_answered_rise(m) < fmin(fabs(height.value), NCG_SLIGHT_SHARE * height.fall) &&
            undoes_cancellation(m, m->step);
 }
 
