@@ -268,6 +268,9 @@ bool ncg_jacobian_estimate(ncg_jacobian *jacobian) {
         ncg_axis *axis = &jacobian->axes[j];
         forget_silence(axis);
         follow_length(axis, jacobian->x[j]);
+        if (jacobian->sizes && axis->surveyed_error == 0) { /* the origin may be remote */
+            axis->length = fmin(axis->length, jacobian->sizes[j]);
+        }
         jacobian->point[j] = jacobian->x[j];
         axis->is_rough = false;
         axis->is_selected = !ncg_is_fixed(jacobian, j);

@@ -51,9 +51,10 @@ struct ncg_jacobian {
     ncg_matrix matrix;
     const double *lower, *upper; /* equal bounds give a column of zeros */
     const double *x, *r;         /* the centre, and the finite residuals there */
-    double rounding;             /* of the residuals' type */
-    double stated_precision;     /* if the caller knows of more noise; a survey overrules it */
-    double wanted_error;         /* a survey looks for no better */
+    const double *sizes; /* of the variables, if the caller knows them better than |x|; or NULL */
+    double rounding;     /* of the residuals' type */
+    double stated_precision; /* if the caller knows of more noise; a survey overrules it */
+    double wanted_error;     /* a survey looks for no better */
     bool is_central;
 
     /* The request. */

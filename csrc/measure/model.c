@@ -201,7 +201,7 @@ ncg_ask ncg_measure_model(ncg_meter *m) {
             weigh(m);
         }
     } while (wants_whole(m) || blames_noise(m));
-    if (!model->is_audited && model->shape == NCG_BOWL) {
+    if (!model->is_audited && model->shape == NCG_BOWL && isfinite(m->wanted.gain)) {
         NCG_AWAIT(8, ncg_audit(m, at + 1)) /* last, since g may read what f has left behind */
     }
     if (model->undetermined > 0 && model->shape != NCG_DOWN && is_swamped(m)) {

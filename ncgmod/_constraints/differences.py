@@ -16,7 +16,9 @@ from .._least_squares.jacobians import Columns
 
 _TERMS_MEMORY = 0.5  # a row whose terms pass near zero keeps its weight
 _WANTED_ERROR = 1e-7  # of a surveyed column, which is about that of a well-scaled forward one
-_HARMLESS = 1e-5  # of the largest column; at a minimum, f is then off by its square
+_HARMLESS = 3e-5  # of the largest column; at a minimum, f is then off by its square
+_BEARABLE = 1e-3  # the same, on the way there
+_ENOUGH_FOR_SIZES = 0.1  # a first column's error; the sizes then give better steps for nothing
 _AUDIT_PERIOD = 20  # estimates: an audit takes one call, and beliefs go stale slowly
 
 
@@ -69,6 +71,7 @@ class Differences:
                 self.is_central,
                 0.0 if spared is None else _WANTED_ERROR,
                 spared,
+                self.sizes,
             )
         )
         self.precision = found.precision
@@ -104,13 +107,13 @@ class Differences:
         self.state, self.terms = self._fresh_state(), self.next_terms
         return self._run("estimate", x, values, remembered)
 
-    def _spared(self, found: Finding) -> Array:
+    def _spared(self, found: Finding, share: float = _HARMLESS) -> Array:
         """A column that nearly vanishes, as at a minimum, is always in doubt, but harmless."""
         steps, _, norms, errors, doubts = found.axes.T
         if self.sizes is None:
-            return np.asarray(doubts == 0)
+            return np.asarray((doubts == 0) | (errors <= _ENOUGH_FOR_SIZES))
         misses = np.maximum(errors * norms, found.precision / steps) * self.sizes
-        return np.asarray((doubts == 0) | (misses <= _HARMLESS * np.max(norms * self.sizes)))
+        return np.asarray((doubts == 0) | (misses <= share * np.max(norms * self.sizes)))
 
     def estimate(self, x: Array, values: Array) -> Any:
         self.terms = self.next_terms
@@ -118,7 +121,7 @@ class Differences:
         found = self._first_estimate(x, values) if is_first else self._run("estimate", x, values)
         is_due = self.estimates % _AUDIT_PERIOD == 0 and not self.is_central
         self.estimates += 1
-        if is_due or not self._spared(found).all():
+        if is_due or not self._spared(found, _BEARABLE).all():
             return self.audited(x, values)
         return self._matrix(found, x, values)
 

@@ -146,6 +146,8 @@ class Functions:
         if self.order is None:
             self.order = np.argsort(np.concatenate(rows))[self.places]
         point.jacobian = matrices.scaled(matrices.stacked(list(blocks))[self.order], self.signs)
+        if self.is_exact:
+            point.supplied = []  # nothing will be differenced again, and they may be large
         point.gradient, point.care = matrices.dense(point.jacobian[:1])[0], care
         return matrices.is_finite(point.jacobian)
 

@@ -114,6 +114,7 @@ class Lagrangian:
         self.gain = math.inf
         try:
             found = self._descend(merit)
+            merit.check_way_back(found["x"])
         except Strayed:
             self.strength *= _STRENGTHENING
             return point

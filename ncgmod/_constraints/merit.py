@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._common.convert import Array
+from . import matrices
 from .functions import Functions, Point
 from .metric import Penalty
 from .units import Units
@@ -80,6 +81,15 @@ class Merit:
             self.lowest = self.seen
             self._check_course(point)
         return self.seen
+
+    def check_way_back(self, z: Array) -> None:
+        """A constraint may lose its gradient as it is violated, and no penalty then leads back."""
+        functions, point = self.functions, self.at(z)[1]
+        if functions.differentiate(point):
+            violations = functions.violations(point)
+            changes = matrices.row_norms(point.jacobian, self.units.sizes)[1:]
+            if (violations > np.maximum(_STRAYED * changes, functions.violations(self.point))).any():
+                raise Strayed
 
     def _check_course(self, point: Point) -> None:
         travel = np.max(np.abs(point.x - self.point.x) / self.units.spans)

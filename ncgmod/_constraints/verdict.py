@@ -23,6 +23,7 @@ SETTLED = 1e-9  # of f's scale, which leaves x about five digits
 NOISES = 10  # a gain or a violation below so many is not to be had
 PROBES = 10  # Hessian products, where the whole Hessian would cost too much
 _SHORT_STEP = 1e-3  # of a size. It tells a minimum from a soft slope beside a stiff direction
+_DEGENERATE = 1e-4  # of what is allowed otherwise. At a minimum like x^4 the step never gets short
 _ZERO_SHARE = 1e-2  # of its size: a variable nearer to zero than that is judged as if it were there
 _LEVEL = 1e-6  # of f's unit: a gradient that is small enough where no model can be had
 _MOST_WHOLE = {True: 200, False: 30}  # directions, with exact gradients and with n^2 values
@@ -110,6 +111,8 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
         own_noise = np.abs(surface.weights) @ noise_of(functions, point, sizes)
         surface.level = max(own_noise / epsilon, active.force, _LEVEL * units.rows[0])
         probes = PROBES * (surface.size > _MOST_WHOLE[functions.is_exact])
+        slope = float(np.abs(active.unexplained).max())
+        is_level = slope <= _LEVEL * max(active.force, units.rows[0])
         fields = inner.measure(
             surface,
             np.zeros(surface.size),
@@ -117,6 +120,7 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
             epsilon,
             probes=probes,
             noise=point.care == "surveyed",
+            audits=not (is_level and functions.is_exact),  # then a kink would change nothing
         )
         shape, noise = fields["shape"], max(noise, fields["noise"])
         curvature, step = _read(fields, surface)
@@ -124,13 +128,12 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
         lengths = np.clip(np.abs(point.x), _ZERO_SHARE * sizes, sizes)
         is_short = step is None or bool((step <= _SHORT_STEP * lengths).all())
         if shape in ("wall", "kink", "noise") or not math.isfinite(promised):
-            slope = float(np.abs(active.unexplained).max())
             scale, is_short = active.force, True
-            promised = 0 if slope <= _LEVEL * max(active.force, units.rows[0]) else slope
+            promised = 0 if is_level else slope
         elif step is not None and step.any():
             softness = 2 * promised / float(np.sum((step / sizes) ** 2))
         gain += promised
-    fall = abs(functions.start.f - point.f) * is_short
+    fall = abs(functions.start.f - point.f) * (1 if is_short else _DEGENERATE)
     allowed = SETTLED * min(scale, max(abs(point.f), fall)) + NOISES * noise
     shortfall = gain / allowed if allowed > 0 else math.inf if gain > 0 else 0
     is_rough = bool(fields and fields["shape"] == "kink")

@@ -45,12 +45,13 @@ def test_a_saddle_is_left(method, exact):
     assert (res.success, abs(res.x[0])) == (True, pytest.approx(1, 1e-3))
 
 
+@pytest.mark.parametrize("height", [3, 3.4, 4.1])
 @pytest.mark.parametrize("method", ENGINES)
-def test_a_saddle_on_a_bound_that_pushes_with_no_force_is_left(method):
-    """Hock and Schittkowski's problem 33, where SLSQP stops at -4."""
+def test_a_saddle_on_a_bound_that_pushes_with_no_force_is_left(method, height):
+    """Hock and Schittkowski's problem 33. SLSQP stops at -4, and at 0 no constraint has a slope."""
     res = ncg.minimize(
         lambda x: (x[0] - 1) * (x[0] - 2) * (x[0] - 3) + x[2],
-        [0, 0, 3],
+        [0, 0, height],
         bounds=[(0, None), (0, None), (0, 5)],
         constraints=ineq(lambda x: [x[2] ** 2 - x[0] ** 2 - x[1] ** 2, x @ x - 4]),
         method=method,
@@ -182,3 +183,26 @@ def test_a_variable_that_scipy_leaves_a_rounding_off_its_bound_has_no_error():
     assert_allclose(res.stderr, [np.nan, 1], 1e-4)
     res = ncg.minimize(lambda x: square(x / [1e-13, 1] - 9), method=ends_at([9e-13, 9]), **given)
     assert_allclose(res.stderr, [1e-13, 1], 1e-4)
+
+
+def test_a_remote_origin_costs_differences_few_calls():
+    def calls(origin):
+        def f(x):
+            return np.sum(np.cosh(x - origin - [1, 2, 3, 4]))
+
+        sphere = {"type": "eq", "fun": lambda x: np.sum((x - origin) ** 2) - 4}
+        res = ncg.minimize(f, origin + np.array([1.5, 0.5, 1, 0.7]), constraints=sphere)
+        assert res.success
+        return res.nfev
+
+    assert calls(1e4) < 1.4 * calls(0)
+
+
+def test_a_minimum_that_is_no_parabola_is_not_crept_towards():
+    def f(x):
+        return (x[0] - x[1]) ** 2 + (x[2] - 1) ** 2 + (x[3] - 1) ** 4 + (x[4] - 1) ** 6
+
+    rows = np.array([[1, 1, 1, 4, 0], [0, 0, 1, 0, 5]])
+    planes = {"type": "eq", "fun": lambda x: rows @ (x - 1)}
+    res = ncg.minimize(f, [10, 7, 2, -3, 0.8], constraints=planes)
+    assert (res.success, res.fun < 1e-9, res.nfev < 600) == (True, True, True)

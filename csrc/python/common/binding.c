@@ -85,6 +85,15 @@ void *ncg_array_data(PyObject *array, int type, int64_t count) {
     return NULL;
 }
 
+PyObject *ncg_new_vector(const double *values, int64_t count) {
+    npy_intp length = (npy_intp)count;
+    PyObject *vector = PyArray_SimpleNew(1, &length, NPY_DOUBLE);
+    if (vector) {
+        memcpy(PyArray_DATA((PyArrayObject *)vector), values, (size_t)count * sizeof *values);
+    }
+    return vector;
+}
+
 PyArrayObject *ncg_new_like(PyArrayObject *like) {
     return (PyArrayObject *)PyArray_SimpleNew(PyArray_NDIM(like), PyArray_DIMS(like),
                                               PyArray_TYPE(like));

@@ -28,6 +28,7 @@ bool ncg_is_ours_alone(PyArrayObject *array, PyArrayObject *like);
 void *ncg_array_data(PyObject *array, int type, int64_t count);
 
 PyArrayObject *ncg_new_like(PyArrayObject *like);
+PyObject *ncg_new_vector(const double *values, int64_t count); /* with a copy of them */
 
 /* A tuple of the names before the first NULL: how an enum or a list of columns reaches Python. */
 PyObject *ncg_name_tuple(const char *const *names);

@@ -79,10 +79,10 @@ static PyObject *outcome_of(const ncg_lsq_run *run, bool wants_values, bool by_s
     }
     PyObject *values =
         concludes && wants_values && !problem->is_supplied
-            ? ncg_lsq_vector(status->matrix->values, problem->starts ? problem->starts[n] : m * n)
+            ? ncg_new_vector(status->matrix->values, problem->starts ? problem->starts[n] : m * n)
             : Py_NewRef(Py_None);
     return Py_BuildValue("sNNdddddLLLLNNNNNL", ncg_lsq_ending_names[status->ending],
-                         ncg_lsq_vector(status->x, n), ncg_lsq_vector(status->r, m), status->size,
+                         ncg_new_vector(status->x, n), ncg_new_vector(status->r, m), status->size,
                          status->promise, status->precision, status->resolution, status->margin,
                          (long long)status->nit, (long long)status->trials,
                          (long long)status->calls, (long long)status->jacobians, values, findings,
@@ -124,7 +124,7 @@ static PyObject *solve_least_squares(PyObject *module, PyObject *args) {
         ncg_lsq_drive(&run);
         outcome = outcome_of(&run, wants_values, by_scatter);
         point = run.failed_at_point
-                    ? ncg_lsq_vector(ncg_lsq_status_of(run.lsq)->point, run.problem.n)
+                    ? ncg_new_vector(ncg_lsq_status_of(run.lsq)->point, run.problem.n)
                     : Py_NewRef(Py_None);
     } else {
         PyErr_NoMemory();

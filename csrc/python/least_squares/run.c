@@ -32,15 +32,6 @@ bool ncg_lsq_is_too_large(const ncg_lsq_problem *problem) {
     return problem->form == NCG_LSQ_DENSE && 64 * n * (n + (double)problem->m) > NCG_MOST_BYTES;
 }
 
-PyObject *ncg_lsq_vector(const double *values, int64_t count) {
-    npy_intp length = (npy_intp)count;
-    PyObject *vector = PyArray_SimpleNew(1, &length, NPY_DOUBLE);
-    if (vector) {
-        memcpy(PyArray_DATA((PyArrayObject *)vector), values, (size_t)count * sizeof *values);
-    }
-    return vector;
-}
-
 static void fail(ncg_lsq_run *run) {
     ncg_hold_error(&run->error);
     ncg_lsq_interrupt(run->lsq, NCG_LSQ_ABORTED);
@@ -58,7 +49,7 @@ static int take(PyObject *answer, double *out, int64_t count) {
 
 /* function(a copy of the values) */
 static PyObject *call_on(PyObject *function, const double *values, int64_t count) {
-    PyObject *vector = ncg_lsq_vector(values, count);
+    PyObject *vector = ncg_new_vector(values, count);
     PyObject *answer = vector ? PyObject_CallOneArg(function, vector) : NULL;
     Py_XDECREF(vector);
     return answer;
@@ -144,7 +135,7 @@ static PyObject *call_function(const ncg_lsq_run *run, const double *point) {
     for (Py_ssize_t index = 0; index < count; index++) {
         arguments[index + 1] = PyTuple_GET_ITEM(run->args, index);
     }
-    PyObject *x = arguments[0] = ncg_lsq_vector(point, run->problem.n);
+    PyObject *x = arguments[0] = ncg_new_vector(point, run->problem.n);
     PyObject *answer =
         x ? PyObject_Vectorcall(run->function, arguments,
                                 (size_t)(count + 1) | PY_VECTORCALL_ARGUMENTS_OFFSET, NULL)
@@ -221,8 +212,8 @@ static int serve_jacobian(ncg_lsq_run *run, const ncg_lsq_status *status) {
 
 static int observe(const ncg_lsq_run *run, const ncg_lsq_status *status) {
     PyObject *answer = PyObject_CallFunction(
-        run->observer, "NNddLLL", ncg_lsq_vector(status->x, run->problem.n),
-        ncg_lsq_vector(status->r, run->problem.m), status->size, status->optimality,
+        run->observer, "NNddLLL", ncg_new_vector(status->x, run->problem.n),
+        ncg_new_vector(status->r, run->problem.m), status->size, status->optimality,
         (long long)status->nit, (long long)status->trials, (long long)status->jacobians);
     if (!answer && PyErr_ExceptionMatches(PyExc_StopIteration)) {
         PyErr_Clear();

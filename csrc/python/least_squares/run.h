@@ -36,6 +36,3 @@ int ncg_lsq_read_settings(ncg_lsq_problem *problem, PyObject *settings);
 bool ncg_lsq_is_too_large(const ncg_lsq_problem *problem);
 
 ncg_lsq_hooks ncg_lsq_hooks_of(ncg_lsq_run *run);
-
-/* A new vector with a copy of the values. */
-PyObject *ncg_lsq_vector(const double *values, int64_t count);

@@ -3,7 +3,7 @@
 #include "python/measure/jacobian.h"
 
 #include "measure/jacobian.h"
-#include "python/least_squares/run.h"
+#include "python/common/binding.h"
 
 static const char CAPSULE[] = "ncg.jacobian";
 
@@ -78,7 +78,7 @@ static PyObject *new_jacobian(PyObject *module, PyObject *args) {
 
 static bool serve(ncg_jacobian *jacobian, PyObject *function) {
     const int64_t rows = jacobian->matrix.rows;
-    PyObject *point = ncg_lsq_vector(jacobian->point, jacobian->matrix.columns);
+    PyObject *point = ncg_new_vector(jacobian->point, jacobian->matrix.columns);
     PyObject *answer = point ? PyObject_CallOneArg(function, point) : NULL;
     const double *values = answer ? ncg_array_data(answer, NPY_DOUBLE, rows) : NULL;
     if (values) {
@@ -103,7 +103,7 @@ static PyObject *finding(const ncg_jacobian *jacobian) {
         memcpy(PyArray_GETPTR1((PyArrayObject *)axes, j), fields, sizeof fields);
     }
     const int64_t entries = matrix->starts ? matrix->starts[n] : matrix->rows * n;
-    return axes ? Py_BuildValue("NNd", ncg_lsq_vector(matrix->values, entries), axes,
+    return axes ? Py_BuildValue("NNd", ncg_new_vector(matrix->values, entries), axes,
                                 jacobian->precision)
                 : NULL;
 }
@@ -124,12 +124,12 @@ static bool start(ncg_jacobian *jacobian, const char *task, const npy_bool *spar
 
 static PyObject *difference(PyObject *module, PyObject *args) {
     (void)module;
-    PyObject *capsule, *function, *x, *r, *mask;
+    PyObject *capsule, *function, *x, *r, *mask, *sizes;
     const char *task;
     int is_central;
     double wanted_error;
-    if (!PyArg_ParseTuple(args, "OsOOOpdO", &capsule, &task, &function, &x, &r, &is_central,
-                          &wanted_error, &mask)) {
+    if (!PyArg_ParseTuple(args, "OsOOOpdOO", &capsule, &task, &function, &x, &r, &is_central,
+                          &wanted_error, &mask, &sizes)) {
         return NULL;
     }
     ncg_jacobian *jacobian = PyCapsule_GetPointer(capsule, CAPSULE);
@@ -140,6 +140,8 @@ static PyObject *difference(PyObject *module, PyObject *args) {
     jacobian->wanted_error = wanted_error;
     jacobian->x = ncg_array_data(x, NPY_DOUBLE, jacobian->matrix.columns);
     jacobian->r = ncg_array_data(r, NPY_DOUBLE, jacobian->matrix.rows);
+    jacobian->sizes =
+        sizes == Py_None ? NULL : ncg_array_data(sizes, NPY_DOUBLE, jacobian->matrix.columns);
     const npy_bool *spared =
         mask == Py_None ? NULL : ncg_array_data(mask, NPY_BOOL, jacobian->matrix.columns);
     if (PyErr_Occurred()) {

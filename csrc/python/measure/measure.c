@@ -179,20 +179,20 @@ static PyObject *run(session *s, const char *task, double expected) {
 
 PyObject *ncg_py_measure(PyObject *module, PyObject *args, PyObject *keywords) {
     (void)module;
-    static char *names[] = {"task",   "evaluate", "x",         "value",    "gradient",
-                            "lower",  "upper",    "epsilon",   "accuracy", "noise",
-                            "probes", "hessian",  "direction", "expected", NULL};
+    static char *names[] = {"task",      "evaluate", "x",        "value", "gradient", "lower",
+                            "upper",     "epsilon",  "accuracy", "noise", "probes",   "hessian",
+                            "direction", "expected", "audits",   NULL};
     session s = {0};
     ncg_site *site = &s.meter.site;
     ncg_wanted *wanted = &s.meter.wanted;
     const char *task;
     PyObject *gradient, *lower, *upper, *hessian = Py_None, *direction = Py_None;
     double expected = 0;
-    int noise = true;
-    if (!PyArg_ParseTupleAndKeywords(args, keywords, "sOO!dOOOd|dpiOOd", names, &task, &s.evaluate,
+    int noise = true, audits = true;
+    if (!PyArg_ParseTupleAndKeywords(args, keywords, "sOO!dOOOd|dpiOOdp", names, &task, &s.evaluate,
                                      &PyArray_Type, &s.x, &site->height.value, &gradient, &lower,
                                      &upper, &s.noise.epsilon, &wanted->accuracy, &noise,
-                                     &wanted->probes, &hessian, &direction, &expected)) {
+                                     &wanted->probes, &hessian, &direction, &expected, &audits)) {
         return NULL;
     }
     const npy_intp n = PyArray_SIZE(s.x);
@@ -208,7 +208,8 @@ PyObject *ncg_py_measure(PyObject *module, PyObject *args, PyObject *keywords) {
     wanted->hessian = data_of(hessian, NPY_DOUBLE, n * n);
     wanted->noise = noise;
     wanted->whole = wanted->probes == 0;
-    wanted->near = wanted->audited = wanted->gain = INFINITY;
+    wanted->near = wanted->gain = INFINITY;
+    wanted->audited = audits ? INFINITY : -1;
     PyObject *result = NULL;
     if (!PyErr_Occurred()) {
         make_room(&s, task, g != NULL);
