@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import ncg
 
-from ..counts import store
+from ..evaluations import store
 from .divert import SCIPYS, Function, diverted
 
 _SAME = 1e-6  # objectives this close, relative to their size or to 1, are equally good

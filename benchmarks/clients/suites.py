@@ -14,7 +14,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..counts import store
+from ..evaluations import store
 from .divert import LEAST_SQUARES, NAMES
 from .plugin import VARIABLE
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..counts import cutest
-from ..counts.judge import Vector
+from ..evaluations import cutest
+from ..evaluations.judge import Vector
 from .problem import Problem
 
 _PACKAGE = "sif2jax.cutest._constrained_minimisation"

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from ..counts.judge import Vector
+from ..evaluations.judge import Vector
 from .problem import Problem
 
 _VIOLATION = 1e-6  # of a constraint's gradient times the sizes of x, or of 1 if that is more

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from ..counts.judge import Vector
+from ..evaluations.judge import Vector
 
 
 class Large(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..counts.judge import Vector
+from ..evaluations.judge import Vector
 
 # Powers of ten, either way, for each variable and constraint, and for f.
 _DECADES = {"mild": (2, 4), "awkward": (6, 8)}

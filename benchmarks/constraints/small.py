@@ -9,7 +9,7 @@ from scipy import optimize
 
 import ncg
 
-from ..counts.store import folder
+from ..evaluations.store import folder
 from . import cutest, judge
 from .problem import OutOfCalls, Posed
 

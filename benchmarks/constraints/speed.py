@@ -12,7 +12,7 @@ from scipy import optimize
 
 import ncg
 
-from ..counts.judge import Vector
+from ..evaluations.judge import Vector
 from .large import PROBLEMS, Large
 
 _ACCURACY = 1e-6

@@ -9,7 +9,7 @@ import scipy.optimize
 
 import ncg
 
-from ..fits.judge import NAMES_FLAT_DIRECTION, Answer
+from ..right_answers.judge import NAMES_FLAT_DIRECTION, Answer
 from ..timing import print_header, print_row
 from . import cutest, nist
 from .problem import Meter, Problem

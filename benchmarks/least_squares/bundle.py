@@ -13,7 +13,7 @@ import scipy.sparse
 
 import ncg
 
-from ..counts.judge import Vector
+from ..evaluations.judge import Vector
 from ..timing import print_header, print_row
 
 TARGET = 27_000

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..counts import cutest
-from ..counts.judge import Vector
-from ..fits import nist
-from ..fits.judge import SMALL
+from ..evaluations import cutest
+from ..evaluations.judge import Vector
+from ..right_answers import nist
+from ..right_answers.judge import SMALL
 from .problem import Problem
 
 _NIST_NAMES = {name.upper() for name in nist.MODELS} | {"DANIWOOD"}  # which have a set of their own

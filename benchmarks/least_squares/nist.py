@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..counts.judge import Vector
-from ..fits import nist
+from ..evaluations.judge import Vector
+from ..right_answers import nist
 from .problem import Problem
 
 _COMPLEX_STEP = 1e-40

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..counts.judge import BUDGET, BudgetError, Vector
-from ..fits import judge
-from ..fits.case import Case, Fit, in_form
+from ..evaluations.judge import BUDGET, BudgetError, Vector
+from ..right_answers import judge
+from ..right_answers.case import Case, Fit, in_form
 
 Box = tuple[Vector, Vector]
 
@@ -69,7 +69,7 @@ class Meter:
         return self._residuals(self.case.natural(x)) * np.sqrt(self.case.weight)
 
     def verdict(self, solve: Callable[["Meter"], judge.Answer]) -> str:
-        """Right, failed, local, flat or false, as in benchmarks.fits."""
+        """Right, failed, local, flat or false, as in benchmarks.right_answers."""
         with np.errstate(all="ignore"):
             try:
                 answer = solve(self)

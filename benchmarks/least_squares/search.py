@@ -11,7 +11,7 @@ from numpy import cos, exp, log, pi, sin, tanh
 
 import ncg
 
-from ..counts.judge import Vector
+from ..evaluations.judge import Vector
 from ..timing import print_header, print_row
 from . import nist
 

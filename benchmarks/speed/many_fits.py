@@ -1,10 +1,5 @@
-"""`fit_batch` on decays of three parameters and 50 points.
+"""`fit_batch` on decays of three parameters and 50 points."""
 
-python -m benchmarks.speed.many_fits            beside loops over single fits
-python -m benchmarks.speed.many_fits million    the working memory, up to a million rows
-"""
-
-import sys
 import tracemalloc
 from typing import Any
 
@@ -59,7 +54,3 @@ def memory() -> None:
         kept, peak = np.divide(tracemalloc.get_traced_memory(), 1e6)
         tracemalloc.stop()
         print_row(f"{count:,}", f"{res.success.sum():,}", f"{kept:.0f}", f"{peak - kept:.1f}")
-
-
-if __name__ == "__main__":
-    memory() if sys.argv[1:] == ["million"] else speed()

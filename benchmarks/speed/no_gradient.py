@@ -1,7 +1,4 @@
-"""Rosenbrock's function in two variables, with no gradient and no options, beside SciPy's default.
-
-python -m benchmarks.speed.no_gradient
-"""
+"""Rosenbrock's function in two variables, with no gradient or options, beside SciPy's default."""
 
 from functools import partial
 
@@ -25,7 +22,3 @@ def main() -> None:
     for name, res, whole, bare in zip(solvers, results, seconds, seconds[2:], strict=False):
         ratios = f"{seconds[0] / whole:.1f}", f"{whole / bare:.1f}"
         print_row(name, f"{res.fun:.0e}", str(res.nfev), f"{whole * 1e6:.0f}", *ratios)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,4 @@
-"""A small JAX fit that is solved again with new data, beside SciPy with a hand-written wrapper.
-
-python -m benchmarks.speed.refit
-"""
+"""A small JAX fit, solved again with new data, beside SciPy with a hand-written wrapper."""
 
 from collections.abc import Callable
 from functools import partial
@@ -37,8 +34,8 @@ def fit_all(solve: Callable[..., Any], Y: Any) -> float:
     return float(np.mean([solve(np.array(P0), (X, y)).nfev for y in Y]))
 
 
-if __name__ == "__main__":
-    jax.config.update("jax_enable_x64", True)
+@jax.enable_x64(True)
+def main() -> None:
     solvers = {
         "SciPy's default": partial(scipy.optimize.minimize, wrapper, jac=True),
         "SciPy's L-BFGS-B": partial(scipy.optimize.minimize, wrapper, jac=True, method="L-BFGS-B"),

@@ -1,7 +1,5 @@
 """A compiled batch of Rosenbrock's chains, beside optimistix under vmap and a textbook BFGS.
 
-python -m benchmarks.speed.rosenbrocks
-
 The times are the processor's, with everything compiled. The gain from two threads is by the clock.
 """
 
@@ -114,8 +112,8 @@ def compare(n: int) -> None:
     print_row(n, *cells, f"{seconds[0] / seconds[1]:.2f}", f"{one / two:.2f}")
 
 
-if __name__ == "__main__":
-    jax.config.update("jax_enable_x64", True)
+@jax.enable_x64(True)
+def main() -> None:
     peers = "optimistix", "Textbook BFGS", "ncg over optimistix"
     print_header("n", "ncg, µs (solved)", *peers, "Gain from 2 threads")
     for size in 2, 5, 10:

@@ -1,23 +1,23 @@
-"""Draw overview.png, the README's picture, from the benchmarks' stored results.
+"""Draw overview.png from the benchmarks' stored results.
 
-From the repository's root:
+Run the first commands under "Right answers" and "Evaluations" in measurements.md, and then
 
-    python -m benchmarks.counts run auto auto:jac=True
-    python -m benchmarks.fits --set nist --gradient no --nist FOLDER
-    python -m docs.images.make_overview [@LABEL of the stored CUTEst runs to draw instead]
+    python -m docs.images.make_overview
 """
 
-import sys
 from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.counts import catalogue, runner, store
-from benchmarks.fits import catalogue as fits
-from benchmarks.fits.judge import Outcome
+from benchmarks.colours import COLOURS, recolour
+from benchmarks.evaluations import catalogue, runner, solvers, store
+from benchmarks.right_answers import catalogue as fits
+from benchmarks.right_answers.judge import Outcome
 from ncg._study.profile import plot_profile
 
+SEED = 12  # that of the tables
+MINIMISERS = ["auto", "auto:jac=True", "scipy-lbfgsb", "cgdescent-11", "scipy-cg"]
 FITTERS = {
     "auto": "ncg",
     "scipy-nelder-mead": "SciPy Nelder-Mead",
@@ -27,26 +27,22 @@ FITTERS = {
 }
 
 
-def draw_cutest(ax: Axes, label: str) -> None:
-    names = {
-        f"auto{label}": "ncg",
-        f"auto:jac=True{label}": "ncg, f and g from one call",
-    }
-    peers = {"scipy-lbfgsb": "SciPy L-BFGS-B", "cgdescent-11": "CG_DESCENT", "scipy-cg": "SciPy CG"}
-    names |= {spec: name for spec, name in peers.items() if store.read(spec)}
+def draw_cutest(ax: Axes) -> None:
     problems = [e for e in catalogue.entries().values() if e.set == "unconstrained" and not e.cut]
-    results = runner.outcomes(list(names), problems)
-    costs = {name: [run.cost for run in results[spec].values()] for spec, name in names.items()}
-    plot_profile(costs, ax=ax, label="calls of f and g")
-    ax.set_title("CUTEst, with a gradient: higher is better")
+    costs = {
+        solvers.readable(spec): [run.cost for run in runs.values()]
+        for spec, runs in runner.outcomes(MINIMISERS, problems).items()
+    }
+    recolour(plot_profile(costs, ax=ax, label="calls of f and g"))
+    ax.set_title("CUTEst, with a gradient and gtol: higher is better")
 
 
-def draw_nist(ax: Axes, colours: dict[object, object]) -> None:
-    runs = [run for run in fits.runs("nist", 0) if run.form == "plain" and not run.gradient]
+def draw_nist(ax: Axes) -> None:
+    runs = [run for run in fits.runs("nist", SEED, 0.1) if run.form == "plain" and not run.gradient]
     for spec, name in FITTERS.items():
         records = store.read(f"fits-{spec}")
         right = sum(Outcome(*records[run.key]["outcome"]).right for run in runs)
-        ax.bar_label(ax.barh(name, right, color=colours.get(name, "0.65")), padding=3)
+        ax.bar_label(ax.barh(name, right, color=COLOURS[name]), padding=3)
     ax.invert_yaxis()
     ax.set(
         xlim=(0, 1.08 * len(runs)), xlabel=f"fits that reach the certified minimum, of {len(runs)}"
@@ -57,8 +53,8 @@ def draw_nist(ax: Axes, colours: dict[object, object]) -> None:
 def main() -> None:
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
-    draw_cutest(left, "".join(sys.argv[1:2]))
-    draw_nist(right, {line.get_label(): line.get_color() for line in left.lines})
+    draw_nist(left)
+    draw_cutest(right)
     figure.savefig(Path(__file__).with_name("overview.png"), dpi=130)
 
 

@@ -86,9 +86,9 @@ class Merit:
         """A constraint may lose its gradient as it is violated, and no penalty then leads back."""
         functions, point = self.functions, self.at(z)[1]
         if functions.differentiate(point):
-            violations = functions.violations(point)
             changes = matrices.row_norms(point.jacobian, self.units.sizes)[1:]
-            if (violations > np.maximum(_STRAYED * changes, functions.violations(self.point))).any():
+            allowed = np.maximum(_STRAYED * changes, functions.violations(self.point))
+            if (functions.violations(point) > allowed).any():
                 raise Strayed
 
     def _check_course(self, point: Point) -> None:
