@@ -36,8 +36,7 @@ static bool may_be_inflected(const ncg_meter *m) {
     return may;
 }
 
-/* The trapezoidal rule is exact for a parabola. A false alarm costs only calls, so this is strict.
- */
+/* The trapezoidal rule is exact for a parabola. A false alarm costs only calls, so be strict. */
 static bool is_parabola_by_slopes(const ncg_meter *m) {
     const double here = m->step * ncg_slope_along_d(m, m->site.g);
     const double there = m->site.answer.g ? m->step * ncg_slope_along_d(m, m->site.answer.g) : NAN;

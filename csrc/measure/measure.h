@@ -1,5 +1,5 @@
 /* Measuring f around a point: its noise, the scales of the variables, and a quadratic model with a
- * verdict for each direction. It knows of no solver. docs/contributing.md describes the method.
+ * verdict for each direction. It knows of no solver. csrc/README.md describes the method.
  *
  * A measurement is resumable. The client fills in `site` and `wanted`, clears `stack`, and calls
  * one of the routines below until that has nothing more to ask:

@@ -406,3 +406,14 @@ def test_errors_are_those_of_the_floor_of_a_very_narrow_valley(seed):
         assert not rough.stderr_reliable
     else:
         np.testing.assert_allclose(rough.stderr, exact.stderr, rtol=0.03)
+
+
+@pytest.mark.xfail(strict=True, reason="across the valley, the parabola hides the cubic")
+def test_a_start_on_an_inflection_along_no_axis_is_no_minimum():
+    def f(x):
+        return (x[0] + x[1]) ** 3 + (x[0] - x[1]) ** 2
+
+    def g(x):
+        return 3 * (x[0] + x[1]) ** 2 + 2 * (x[0] - x[1]) * np.array([1, -1])
+
+    assert ncg.minimize(f, g, [0.0, 0.0]).reason == "unbounded"

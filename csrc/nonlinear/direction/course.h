@@ -1,5 +1,5 @@
 /* The course of a run: where it is, and the direction in which it goes on. This is all that a
- * direction family sees of the solver. docs/contributing.md has a glossary. */
+ * direction family sees of the solver. csrc/README.md has a glossary. */
 #pragma once
 
 #include "nonlinear/direction/diagonal.h"

@@ -1,6 +1,6 @@
-/* The state of a nonlinear run. Each part has one owner, the file of its name, which alone writes
- * to it; anyone may read it. The parts know nothing of the phases, which call
- * them. Every branch depends on reduced values only, so all ranks take the same path. */
+/* The state of a nonlinear run. Each part has a file of its name, with the functions that change
+ * it. The parts know nothing of the phases, which call them. Every branch depends on reduced values
+ * only, so all ranks take the same path. */
 #pragma once
 
 #include <float.h>

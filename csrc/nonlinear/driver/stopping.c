@@ -12,9 +12,7 @@ static const double TOLERABLE_NOISES = 100; /* and its square for a local fall *
 /* A minimum of zero has no size of its own, so these are shares of the fall. That counts as at most
  * 1, or a start where f is huge would excuse any error. */
 static const double ZERO_NEGLIGIBLE = 1e-20;
-/* Without Newton's step the last digits are dear, so a large problem settles for so many times
- * more.
- */
+/* Without Newton's step the last digits are dear, so a large problem settles for more. */
 static const double LARGE_SLACK = 10, LARGE_ZERO_SLACK = 1e7;
 static const double OUT_OF_REACH = 100; /* times the tolerance: no luck gets the gradient there */
 static const double CRAWL = 0.1;        /* of the fall in the stretch before */

@@ -2,6 +2,8 @@
  *
  * Each window of rows is laid out by itself: by diagonals if it has few, else in slices of rows of
  * like length (SELL-C-sigma: Kreutzer, Hager, Wellein, Fehske and Bishop, 2014), else not at all.
+ * Diagonals need no indices, and repeated or mirrored runs of their values are stored once. Slices
+ * have 16-bit indices where those fit. Very uneven rows, and complex ones, stay in CSR.
  * The values are dealt into several streams, since a core reads four half as fast again as one.
  * Every layout adds a row's terms in their CSR order, so the choice never changes a bit. */
 #pragma once
