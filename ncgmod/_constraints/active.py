@@ -14,6 +14,9 @@ from .units import Units
 
 _NEAR = 1e-6  # of a unit. The slack that this lets pass is counted in the gap
 _FIRM = 1e-4  # of the gradient: no error of differences makes so large a multiplier
+# Of the gradient. Only rows that nearly oppose each other, as at a cusp, take a greater force. It
+# would magnify their noise until that excused any shortfall.
+_MOST_FORCE = 1e3
 # Of a row's norm: what is left of one that depends on others, if it is exact or differenced.
 _DEPENDENT = {True: 1e-9, False: 1e-6}
 
@@ -95,5 +98,9 @@ class Active:
         self.slacks = np.append(point.c[self.rows] / norms, self.room[self.bounded])
         self.gap = float(np.abs(forces) @ np.abs(self.slacks))  # what f could gain or lose by them
         self.force = float(np.hypot.reduce(gradient))
+        self.noise_weights = np.abs(self.multipliers)
+        self.noise_weights[self.rows] = np.minimum(
+            self.noise_weights[self.rows], _MOST_FORCE * self.force / norms
+        )
         self.unexplained = gradient - forces @ rows
         self.is_firm = is_free | (forces > _FIRM * self.force)  # rows first, and then bounds

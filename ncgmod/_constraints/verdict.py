@@ -99,7 +99,7 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
     optimality = float(np.max(np.abs(active.unexplained / sizes)))
     if excess > is_worth_it:
         return Verdict(active.multipliers, excess, math.inf, optimality=optimality)
-    noise = float(np.append(1, np.abs(active.multipliers)) @ noises)
+    noise = float(np.append(1, active.noise_weights) @ noises)
     gain, scale, softness, beyond, is_short = active.gap, active.force, 0.0, None, True
     fields = None
     surface = Surface(

@@ -173,3 +173,23 @@ def test_a_rescue_has_an_allowance():
     res = ncg.minimize(lambda x: square(x - target), np.ones(5), constraints=budget, maxfev=8000)
     assert res.reason != "maxfev"
     assert res.fun == pytest.approx(4.8, 1e-3)
+
+
+@needs_scipy
+@pytest.mark.parametrize("seed", range(8))
+def test_no_success_short_of_a_cusp_far_from_the_origin(seed):
+    """The constraint and the bound nearly oppose each other, and huge multipliers balance any f."""
+    origin = np.random.default_rng(seed).uniform(1e3, 1e4, 2)
+
+    def room(x):
+        return (1 - (x - origin)[0]) ** 3 - (x - origin)[1]
+
+    res = ncg.minimize(
+        lambda x: square(x - origin - [2, 0]),
+        lambda x: 2 * (x - origin - [2, 0]),
+        origin,
+        bounds=[(low, None) for low in origin],
+        constraints=ineq(room, jac=lambda x: [-3 * (1 - (x - origin)[0]) ** 2, -1]),
+        maxfev=300,
+    )
+    assert not res.success or res.fun < 1 + 1e-5
