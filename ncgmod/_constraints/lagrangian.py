@@ -36,6 +36,7 @@ _ITERATIONS = 30  # of a round
 _MOST_IDLE = 3  # iterations in a row that change nothing
 _CAUTION = 100  # by which a round aims lower than the one that the verdict has refused
 _VANISHED = 1e-6  # of the fall so far, which stands in for an f that ends at zero
+_BLUR_MARGIN = 30  # errors of differences. Nearer than that, slopes and values disagree in a search
 _HESSIAN_STEP = 1e-6  # for Newton's method, in variables of a curvature of about 1
 
 
@@ -84,14 +85,18 @@ class Lagrangian:
         return float(np.fmin(_INNER_CUT, np.sqrt(wanted / (merit.unit * (slopes @ slopes) / 2))))
 
     def _blur(self, merit: Merit) -> float:
-        """The error that differences leave in the inner gradient, below which it is all noise."""
+        """The inner gradient that differences can still tell from their own error."""
         functions, point = self.functions, merit.point
         if functions.is_exact:
             return 0.0
         errors = functions.difference_errors(
             np.append(1, np.abs(self.multipliers)) * noise_of(functions, point)
         )
-        return float(np.linalg.norm(errors * merit.scales)) / merit.unit
+        rounding = np.linalg.norm(errors * merit.scales) / merit.unit
+        # A forward difference is also off by about its step, since the curvature is about 1.
+        steps = np.sqrt(functions.precision().max()) * merit.units.sizes / merit.scales
+        margin = max(_BLUR_MARGIN / math.sqrt(self.caution), 1)
+        return margin * float(rounding + np.linalg.norm(steps))
 
     def _descend(self, merit: Merit) -> Result:
         settings = self.settings

@@ -206,3 +206,22 @@ def test_a_minimum_that_is_no_parabola_is_not_crept_towards():
     planes = {"type": "eq", "fun": lambda x: rows @ (x - 1)}
     res = ncg.minimize(f, [10, 7, 2, -3, 0.8], constraints=planes)
     assert (res.success, res.fun < 1e-9, res.nfev < 600) == (True, True, True)
+
+
+def test_inner_runs_do_not_chase_the_errors_of_differences():
+    """Hock and Schittkowski's problems 27 and 42. Searches that chase them take thousands."""
+    valley = ncg.minimize(
+        lambda x: (x[0] - 1) ** 2 / 100 + (x[1] - x[0] ** 2) ** 2,
+        [2.0, 2.0, 2.0],
+        method="lbfgs",
+        constraints=eq(lambda x: x[0] + x[2] ** 2 + 1),
+    )
+    circle = ncg.minimize(
+        lambda x: square(x - [1, 2, 3, 4]),
+        np.ones(4),
+        method="lbfgs",
+        constraints=eq(lambda x: [x[0] - 2, square(x[2:]) - 2]),
+    )
+    assert (valley.fun, circle.fun) == pytest.approx((0.04, 28 - 10 * 2**0.5))
+    assert (valley.success, circle.success) == (True, True)
+    assert valley.nfev + circle.nfev < 2500
