@@ -94,9 +94,9 @@ class Lagrangian:
         )
         rounding = np.linalg.norm(errors * merit.scales) / merit.unit
         # A forward difference is also off by about its step, since the curvature is about 1.
-        steps = np.sqrt(functions.precision().max()) * merit.units.sizes / merit.scales
-        margin = max(_BLUR_MARGIN / math.sqrt(self.caution), 1)
-        return margin * float(rounding + np.linalg.norm(steps))
+        step = np.sqrt(functions.precision().max()) * np.median(merit.units.sizes / merit.scales)
+        error = rounding + step * math.sqrt(point.x.size)
+        return float(max(rounding, _BLUR_MARGIN * error / self.caution))
 
     def _descend(self, merit: Merit) -> Result:
         settings = self.settings

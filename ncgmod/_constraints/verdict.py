@@ -24,6 +24,7 @@ NOISES = 10  # a gain or a violation below so many is not to be had
 PROBES = 10  # Hessian products, where the whole Hessian would cost too much
 _SHORT_STEP = 1e-3  # of a size. It tells a minimum from a soft slope beside a stiff direction
 _DEGENERATE = 1e-4  # of what is allowed otherwise. At a minimum like x^4 the step never gets short
+_MOST_OF_F = 0.1  # that allowance is for a minimum of zero, where a step promises so much of f
 _ZERO_SHARE = 1e-2  # of its size: a variable nearer to zero than that is judged as if it were there
 _LEVEL = 1e-6  # of f's unit: a gradient that is small enough where no model can be had
 _MOST_WHOLE = {True: 200, False: 30}  # directions, with exact gradients and with n^2 values
@@ -133,7 +134,8 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
         elif step is not None and step.any():
             softness = 2 * promised / float(np.sum((step / sizes) ** 2))
         gain += promised
-    fall = abs(functions.start.f - point.f) * (1 if is_short else _DEGENERATE)
+    is_vanishing = gain >= _MOST_OF_F * abs(point.f)
+    fall = abs(functions.start.f - point.f) * (1 if is_short else _DEGENERATE * is_vanishing)
     allowed = SETTLED * min(scale, max(abs(point.f), fall)) + NOISES * noise
     shortfall = gain / allowed if allowed > 0 else math.inf if gain > 0 else 0
     is_rough = bool(fields and fields["shape"] == "kink")

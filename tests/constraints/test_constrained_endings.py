@@ -193,3 +193,16 @@ def test_no_success_short_of_a_cusp_far_from_the_origin(seed):
         maxfev=300,
     )
     assert not res.success or res.fun < 1 + 1e-5
+
+
+def test_a_great_fall_excuses_no_shortfall_where_the_minimum_is_not_zero():
+    """Steepest descent leaves the soft direction far from done."""
+    weights = np.array([1, 1, 1e11, 30])
+    res = ncg.minimize(
+        lambda x: weights @ (x - [0, 0, 1, 0]) ** 2,
+        [3, -2, 2, 1],
+        constraints=ON_LINE,
+        method="steepest",
+        maxfev=2000,
+    )
+    assert not res.success or res.fun == pytest.approx(0.5, 1e-5)
