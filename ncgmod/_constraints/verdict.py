@@ -23,8 +23,9 @@ SETTLED = 1e-9  # of f's scale, which leaves x about five digits
 NOISES = 10  # a gain or a violation below so many is not to be had
 PROBES = 10  # Hessian products, where the whole Hessian would cost too much
 _SHORT_STEP = 1e-3  # of a size. It tells a minimum from a soft slope beside a stiff direction
-_DEGENERATE = 1e-4  # of what is allowed otherwise. At a minimum like x^4 the step never gets short
-_MOST_OF_F = 0.1  # that allowance is for a minimum of zero, where a step promises so much of f
+# At a minimum of zero like that of x^4, the step never gets short. One that promises much of f,
+# and is a small share of the way that x has come, is granted a share of the usual allowance.
+_MUCH_OF_F, _SMALL_STEP, _DEGENERATE = 0.1, 1e-2, 1e-4
 _ZERO_SHARE = 1e-2  # of its size: a variable nearer to zero than that is judged as if it were there
 _LEVEL = 1e-6  # of f's unit: a gradient that is small enough where no model can be had
 _MOST_WHOLE = {True: 200, False: 30}  # directions, with exact gradients and with n^2 values
@@ -102,7 +103,7 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
         return Verdict(active.multipliers, excess, math.inf, optimality=optimality)
     noise = float(np.append(1, active.noise_weights) @ noises)
     gain, scale, softness, beyond, is_short = active.gap, active.force, 0.0, None, True
-    fields = None
+    fields, is_small = None, False
     surface = Surface(
         functions, point, active, active.is_firm, sizes, np.minimum(sizes, functions.reach)
     )
@@ -128,14 +129,15 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
         scale, promised = max(scale, curvature), fields["promised"]
         lengths = np.clip(np.abs(point.x), _ZERO_SHARE * sizes, sizes)
         is_short = step is None or bool((step <= _SHORT_STEP * lengths).all())
+        is_small = step is not None and bool((step <= _SMALL_STEP * units.spans).all())
         if shape in ("wall", "kink", "noise") or not math.isfinite(promised):
             scale, is_short = active.force, True
             promised = 0 if is_level else slope
         elif step is not None and step.any():
             softness = 2 * promised / float(np.sum((step / sizes) ** 2))
         gain += promised
-    is_vanishing = gain >= _MOST_OF_F * abs(point.f)
-    fall = abs(functions.start.f - point.f) * (1 if is_short else _DEGENERATE * is_vanishing)
+    is_degenerate = is_small and gain >= _MUCH_OF_F * abs(point.f)
+    fall = abs(functions.start.f - point.f) * (1 if is_short else _DEGENERATE * is_degenerate)
     allowed = SETTLED * min(scale, max(abs(point.f), fall)) + NOISES * noise
     shortfall = gain / allowed if allowed > 0 else math.inf if gain > 0 else 0
     is_rough = bool(fields and fields["shape"] == "kink")

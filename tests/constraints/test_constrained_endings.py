@@ -195,14 +195,22 @@ def test_no_success_short_of_a_cusp_far_from_the_origin(seed):
     assert not res.success or res.fun < 1 + 1e-5
 
 
-def test_a_great_fall_excuses_no_shortfall_where_the_minimum_is_not_zero():
-    """Steepest descent leaves the soft direction far from done."""
-    weights = np.array([1, 1, 1e11, 30])
+@needs_scipy
+def test_a_great_fall_excuses_no_long_step_that_is_left():
+    weights = np.array([1, 1, 1e12, 30])
     res = ncg.minimize(
-        lambda x: weights @ (x - [0, 0, 1, 0]) ** 2,
-        [3, -2, 2, 1],
-        constraints=ON_LINE,
-        method="steepest",
-        maxfev=2000,
+        lambda x: weights @ (x - [0, 0, 1, 0]) ** 2, [3, -2, 2, 1], constraints=ON_LINE
     )
-    assert not res.success or res.fun == pytest.approx(0.5, 1e-5)
+    assert (res.success, res.fun) == (True, pytest.approx(0.5, 1e-5))
+
+
+@needs_scipy
+@pytest.mark.parametrize(
+    "weight",
+    [1e11, pytest.param(1e14, marks=pytest.mark.xfail(strict=True, reason="0.5 passes for zero"))],
+)
+def test_a_great_fall_excuses_no_shortfall_where_the_minimum_is_not_zero(weight):
+    res = ncg.minimize(
+        lambda x: weight * (x[2] - 1) ** 2 + square(x[:2]), [0.503, 0.497, 2], constraints=ON_LINE
+    )
+    assert (res.success, res.fun) == (True, pytest.approx(0.5, 1e-5))
