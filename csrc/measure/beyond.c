@@ -40,9 +40,9 @@ ncg_ask ncg_overshoot(ncg_meter *m, int *at) {
     NCG_BEGIN
     ncg_begin_line_along_d(m, false);
     m->line.width = NCG_REACH_GROWTH * NCG_REACH_GROWTH;
+    /* Such strides are those of a runaway, and f may be garbage out there. */
     if (m->line.width > NCG_CLEAR_SHARE * m->line.reach) {
-        return NCG_MEASURED; /* such strides are those of a runaway, and f may be garbage out there
-                              */
+        return NCG_MEASURED;
     }
     if (!m->site.differences) {
         NCG_AWAIT(1, ncg_evaluate(m, at + 1, NCG_ASK_GRADIENT, m->line.width))

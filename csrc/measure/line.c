@@ -44,7 +44,7 @@ void ncg_begin_line_along_d(ncg_meter *m, bool by_slopes) {
 /* Keeps to the roomier side if the box cuts the other short, and returns the width that fits. */
 double ncg_fit_width(ncg_meter *m, double width) {
     ncg_line_state *line = &m->line;
-    width = fmax(width, line->finest);
+    width = fmax(isinf(width) ? line->reach : width, line->finest); /* a huge f overflows bends */
     if (line->side == 0 && width > fmin(line->ahead, line->behind)) {
         line->side = line->ahead >= line->behind ? 1 : -1;
     }

@@ -84,12 +84,13 @@ def check(res, saboteur, differenced, descends):
         assert differenced or any(np.array_equal(res.jac, g) for g in saboteur.gradients[key])
 
 
-def one_run(seed):
+def one_run(seed, chosen=None):
     rng = np.random.default_rng(seed)
     problem = PROBLEMS[rng.integers(len(PROBLEMS))]
     methods = [*METHODS, "auto", "auto", "CG", "CG"]
     method = methods[seed % len(methods)]
     search = [*SEARCHES, *[None] * 5][seed // len(methods) % (len(SEARCHES) + 5)]
+    method, search = chosen or (method, search)
     box = (-2, 0.7) if method in ("auto", "CG", "hz") and rng.random() < 0.3 else (-np.inf, np.inf)
     saboteur = Saboteur(problem, rng, box)
     supply = rng.choice(["separate", "joint", "differenced"], p=[0.5, 0.45, 0.05])
@@ -118,6 +119,11 @@ def one_run(seed):
     if res is not None:
         check(res, saboteur, supply == "differenced", search != "none")
     return outcome
+
+
+def test_a_width_that_has_overflowed_is_not_stepped_by():
+    with np.errstate(all="ignore"):
+        assert one_run(3266, ("minzigzag", "grippo-lucidi")) not in ("gtol", "minimum")
 
 
 @pytest.mark.parametrize("block", range(10))
