@@ -260,6 +260,13 @@ def minimal_surface(comm):
     return runpy.run_path(str(HERE.parents[1] / "examples/minimal_surface.py"))["main"](comm, 11)
 
 
+def manual(comm):
+    page = (HERE.parents[1] / "docs/mpi.md").read_text("utf-8")
+    names = {}
+    exec(page.partition("```py\n")[2].partition("```")[0], names)
+    return names["res"].nit
+
+
 def out_of_memory(comm):
     """The last rank can map no further vector after some call. Every callable is collective."""
     x0 = np.ones(5_000_000 if comm.rank == comm.size - 1 else 2)  # too long for malloc's heap

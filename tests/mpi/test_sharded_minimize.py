@@ -233,6 +233,11 @@ def test_only_the_first_rank_prints(ranks):
     assert [rank["printed"] for rank in ranks[1:]] == [""] * (len(ranks) - 1)
 
 
+def test_the_manuals_example_runs():
+    first, second = launch(2, "minimize_jobs.py", "manual")
+    assert first == second > 0
+
+
 def test_the_example_finds_scherks_surface():
     alone, shared = (launch(n, "minimize_jobs.py", "minimal_surface") for n in (1, 3))
     res = gathered([res for res, _ in shared])
