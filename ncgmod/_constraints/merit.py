@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from .._common.convert import Array
-from . import matrices
 from .functions import Functions, Point
 from .metric import Penalty
 from .units import Units
@@ -86,7 +85,7 @@ class Merit:
         """A constraint may lose its gradient as it is violated, and no penalty then leads back."""
         functions, point = self.functions, self.at(z)[1]
         if functions.differentiate(point):
-            changes = matrices.row_norms(point.jacobian, self.units.sizes)[1:]
+            changes = (abs(point.jacobian) @ self.units.sizes)[1:]  # with every variable's help
             allowed = np.maximum(_STRAYED * changes, functions.violations(self.point))
             if (functions.violations(point) > allowed).any():
                 raise Strayed

@@ -97,6 +97,23 @@ def test_a_portfolio_in_daily_units(method, n):
     assert_allclose(res.multipliers, multipliers, 1e-3)
 
 
+def test_a_plane_that_many_variables_leave_together_has_not_lost_its_slope():
+    """Taking it for lost would stiffen the penalty, and the inner runs would crawl."""
+    rng, n = np.random.default_rng(0), 50_000
+    factors = np.vstack([rng.normal(0.01, 0.003, n), rng.normal(0, 0.003, (9, n))])
+    own = (0.02 * rng.lognormal(0, 0.4, n)) ** 2
+    res = ncg.minimize(
+        lambda x: square(factors @ x) + own @ x**2,
+        lambda x: 2 * (factors @ x) @ factors + 2 * own * x,
+        np.full(n, 1 / n),
+        bounds=[(0, 1)] * n,
+        constraints=eq(lambda x: x.sum() - 1, jac=np.ones_like),
+    )
+    assert (res.success, res.nfev < 350) == (True, True)
+    best = np.maximum(res.multipliers[0] / 2 - factors @ res.x @ factors, 0) / own
+    assert_allclose(res.x, best, atol=1e-4 * best.max())
+
+
 def test_a_large_saddle_is_left():
     n = 300
     res = ncg.minimize(
