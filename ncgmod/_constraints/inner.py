@@ -26,7 +26,9 @@ class _Raised(BaseException):
     """Carries the user's exception past a solver that would add its own point to it."""
 
 
-def minimise(function: Smooth, start: Array, method: Any, options: dict[str, Any]) -> Result:
+def minimise(
+    function: Smooth, start: Array, method: Any, options: dict[str, Any], uses_gradient: bool = True
+) -> Result:
     def carrying(called: Any) -> Any:
         def call(t: Array) -> Any:
             try:
@@ -38,9 +40,8 @@ def minimise(function: Smooth, start: Array, method: Any, options: dict[str, Any
 
     if np.isfinite(function.lower).any() or np.isfinite(function.upper).any():
         options = {"bounds": Box(function.lower, function.upper)} | options
-    job = Job(
-        carrying(function.value), carrying(function.gradient), start, (), method, options, Result
-    )
+    gradient = carrying(function.gradient) if uses_gradient else None
+    job = Job(carrying(function.value), gradient, start, (), method, options, Result)
     job.settle(job.shape)
     try:
         with aside():

@@ -133,8 +133,8 @@ class Search:
             if idle >= _MOST_IDLE or (idle and self.best.verdict.holds()):
                 return None
             point, units, last = stage
-            if last.beyond and self.functions.differentiate(last.beyond):
-                point = last.beyond
+            if (lower := last.beyond or last.onward) and self.functions.differentiate(lower):
+                point = lower
             elif idle:
                 self.care = "surveyed"
                 self.functions.differentiate(point, self.care)

@@ -42,6 +42,7 @@ class Verdict(NamedTuple):
     softness: float = 0.0  # the same as the scale, but along the step to the model's minimum
     beyond: Point | None = None  # downhill of a saddle
     is_rough: bool = False  # no parabola predicts f, or a constraint
+    onward: Point | None = None  # where Newton's step has gained what the engine left
 
     def holds(self, leniency: float = 1) -> bool:
         return self.excess <= leniency and self.shortfall <= leniency
@@ -80,8 +81,18 @@ def _escape(surface: Surface, fields: dict[str, Any], enough: float) -> Point | 
             if surface.value(t) < surface.level - enough:
                 return surface.place(t)
     options = {"bounds": box, "maxiter": _ESCAPE_ITERATIONS}
-    found = inner.minimise(surface, np.zeros(surface.size), None, options)
+    # A solver that took our differences for exact would chase their error along a flat minimum.
+    found = inner.minimise(
+        surface, np.zeros(surface.size), None, options, uses_gradient=surface.functions.is_exact
+    )
     return surface.place(found["x"]) if found["fun"] < surface.level - enough else None
+
+
+def _newton(surface: Surface, fields: dict[str, Any]) -> Point | None:
+    """Where Newton's step leads, if that is within the sizes and gains half of what is promised."""
+    t = np.clip(Model(fields).newton_step(), surface.lower, surface.upper)
+    is_kept = np.abs(t).max() <= 1 and surface.value(t) < surface.level - fields["promised"] / 2
+    return surface.place(t) if is_kept else None
 
 
 def _read(fields: dict[str, Any], surface: Surface) -> tuple[float, Array | None]:
@@ -143,6 +154,11 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
     is_rough = bool(fields and fields["shape"] == "kink")
     if fields and may_fall(fields) and shortfall <= is_worth_it:
         beyond = _escape(surface, fields, 2 * gain + allowed + SETTLED * scale)
-    return Verdict(
+    verdict = Verdict(
         active.multipliers, excess, shortfall, gain, scale, optimality, softness, beyond, is_rough
     )
+    # The model is paid for, and knows a narrow valley better than an engine that starts afresh.
+    is_model_short = fields and fields["steps"] is not None and fields["promised"] > gain / 2
+    if fields and is_model_short and shortfall > 1 and not beyond:
+        return verdict._replace(onward=_newton(surface, fields))
+    return verdict

@@ -242,3 +242,34 @@ def test_inner_runs_do_not_chase_the_errors_of_differences():
     assert (valley.fun, circle.fun) == pytest.approx((0.04, 28 - 10 * 2**0.5))
     assert (valley.success, circle.success) == (True, True)
     assert valley.nfev + circle.nfev < 2500
+
+
+@needs_scipy
+def test_newtons_step_finishes_a_narrow_valley_that_slsqp_leaves():
+    """Fresh rounds of SLSQP alone end about 3e-3 from the answer."""
+    errors = []
+    for seed in range(9):
+        rng = np.random.default_rng(seed)
+        root = np.logspace(0, -3.5, 6)[:, None] * np.linalg.qr(rng.normal(size=(6, 6)))[0]
+        best = rng.uniform(1, 2, 6)
+        res = ncg.minimize(
+            lambda x, root=root, best=best: square(root @ (x - best)) + 1e-3,
+            rng.uniform(0.5, 3, 6),
+            constraints=eq(lambda x, best=best: np.sum(x - best)),
+        )
+        assert res.success
+        errors.append(np.abs(res.x - best).max())
+    assert np.median(errors) < 2e-4
+
+
+@needs_scipy
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flat_minimum_is_searched_for_a_way_out_in_few_calls(seed):
+    """The least cosh(1 - u) + exp(u) is where exp(2u) = e / (2 + 1/e)."""
+    res = ncg.minimize(
+        lambda x: (x[0] * x[1] - 2) ** 2 + np.cosh(x[2]) + np.exp(x[3]),
+        np.random.default_rng(seed).uniform(0.5, 3, 5),
+        constraints=eq(lambda x: x[2] + x[3] - 1),
+    )
+    assert (res.success, res.fun) == (True, pytest.approx((2 * np.e + 1) ** 0.5))
+    assert res.nfev < 650
