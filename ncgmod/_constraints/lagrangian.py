@@ -160,7 +160,8 @@ class Lagrangian:
             if not functions.differentiate(point):
                 return before
             self.watch.arrive(point)
-            units = renewed(functions, point, units)
+            if point is not before:  # or each run that strays would shrink the sizes
+                units = renewed(functions, point, units)
             idle = idle + 1 if np.array_equal(point.x, before.x) else 0
             is_settled = self.caution * self.gain <= self._allowed_gain(point, units)
             if self.has_travelled or (is_settled and excess_of(functions, point, units) <= 1):

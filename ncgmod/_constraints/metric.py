@@ -112,9 +112,12 @@ class Penalty:
         scales = np.where(is_held, _HELD_WEIGHT, 1) / np.sqrt(curvature)
         self.split = split = int(np.count_nonzero(functions.is_equality))
         # A row whose gradient is small beside its violation is not to be met by its linear part.
-        least = np.median(scales / units.sizes) / np.sqrt(scales.size)
+        shares = scales / units.sizes / np.sqrt(scales.size)
+        least = np.median(shares)
         violations = functions.violations(point)
         norms = np.maximum(matrices.row_norms(point.jacobian, scales)[1:], least * violations)
+        # Nor may one with slack and no gradient, as at the centre of a ball, become a hard wall.
+        norms = np.maximum(norms, shares.min() * np.abs(point.c))
         self.norms = np.where(norms > 0, norms, least * units.rows[1:])
         self.inverse: Callable[[Array], Array] = np.asarray
         if split > 1:

@@ -16,6 +16,7 @@ from .functions import Functions, Point
 _TOO_LARGE = 10  # times the step that changes the functions by their own values
 _TOO_SMALL = 100  # likewise, the other way
 _AS_GOOD_AS_ZERO = 1e-7  # a value below this share of its change is the rounding of a zero
+_FALSE_SLOPE = 1e-3  # of the change over a reach: a slope that explains less gives no size
 _PASSES = 3  # in which sizes spread to variables at zero, through the functions that they share
 _PROBE, _MOST_PROBES = 0.1, 3  # of a size; each probe may shrink the sizes a hundredfold
 _SHRINKAGE = 0.1  # of a size, at one renewal: a variable may only be passing through zero
@@ -33,7 +34,27 @@ def _positive(wanted: Array, otherwise: Array | float) -> Array:
     return np.where((wanted > 0) & (wanted < np.inf), wanted, otherwise)
 
 
-def _with_zeros_filled(point: Point, sizes: Array) -> Array:
+def _towards_room(functions: Functions, point: Point, lengths: Array) -> Point:
+    x = point.x
+    return functions.at(x + np.where(functions.upper - x >= x - functions.lower, 1, -1) * lengths)
+
+
+def _borne_out(functions: Functions, point: Point, sizes: Array) -> Array:
+    """At the centre of a ball, a differenced slope is all error, and suggests a vast size."""
+    if all(group.pattern for group in functions.groups):  # the probes would cost many Jacobians
+        return sizes
+    sizes = sizes.copy()
+    for j in np.flatnonzero(sizes > _TOO_LARGE * functions.reach):
+        probe = _towards_room(functions, point, functions.reach * (np.arange(sizes.size) == j))
+        step, changes = probe.x - point.x, np.abs(probe.values - point.values)
+        explained = np.abs(point.jacobian @ step)
+        is_false = (explained > 0) & (explained < _FALSE_SLOPE * changes)
+        roots = np.sqrt(_positive(np.abs(point.values) / changes, np.inf)) * abs(step[j])
+        sizes[j] = np.min(roots, initial=sizes[j], where=is_false)
+    return sizes
+
+
+def _with_zeros_filled(functions: Functions, point: Point, sizes: Array) -> Array:
     """Together, the variables at zero may change a function by as much as the rest of it does."""
     for _ in range(_PASSES):
         if sizes.all():
@@ -41,7 +62,7 @@ def _with_zeros_filled(point: Point, sizes: Array) -> Array:
         known = np.maximum(matrices.row_norms(point.jacobian, sizes), np.abs(point.values))
         shares = (abs(point.jacobian) > 0) @ (sizes == 0).astype(float)
         rates = matrices.largest(matrices.scaled(point.jacobian, _positive(shares / known, 0)), 0)
-        sizes = np.where(sizes > 0, sizes, _positive(1 / rates, 0))
+        sizes = sizes + _borne_out(functions, point, _positive(1 / rates, 0) * (sizes == 0))
     return sizes
 
 
@@ -55,7 +76,7 @@ def _straight_share(functions: Functions, point: Point, sizes: Array) -> float:
     """The share of the sizes over which no function bends by more than its slope or its value."""
     x = point.x
     lengths = np.minimum(_PROBE * sizes, functions.reach) * np.linspace(1, 0.5, x.size)
-    probe = functions.at(x + np.where(functions.upper - x >= x - functions.lower, 1, -1) * lengths)
+    probe = _towards_room(functions, point, lengths)
     bends = np.abs(probe.values - point.values - point.jacobian @ (probe.x - x)) / _PROBE**2
     slopes = abs(point.jacobian) @ sizes
     shares = np.maximum(slopes / bends, np.sqrt(np.abs(point.values) / bends))
@@ -65,7 +86,7 @@ def _straight_share(functions: Functions, point: Point, sizes: Array) -> float:
 
 def first_units(functions: Functions, point: Point) -> Units:
     widths = _positive(functions.upper - functions.lower, np.inf)
-    sizes = _with_zeros_filled(point, np.minimum(np.abs(point.x), widths))
+    sizes = _with_zeros_filled(functions, point, np.minimum(np.abs(point.x), widths))
     sizes = np.minimum(_positive(sizes, _positive(widths, 1)), widths)
     weights = _positive(1 / _row_units(functions, point, sizes), 0)
     # How far the functions are from zero, as a share of their change over the sizes.

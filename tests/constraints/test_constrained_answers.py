@@ -273,3 +273,31 @@ def test_a_flat_minimum_is_searched_for_a_way_out_in_few_calls(seed):
     )
     assert (res.success, res.fun) == (True, pytest.approx((2 * np.e + 1) ** 0.5))
     assert res.nfev < 650
+
+
+def from_the_centre_of_a_ball(radius, seed, method, level=0):
+    """The calls, and the farthest in radii. The ball's gradient is zero at the start."""
+    slope, lengths = np.random.default_rng(seed).normal(size=3), []
+
+    def f(x):
+        lengths.append(np.linalg.norm(x) / radius)
+        return level * radius + slope @ x + 0.01 * square(x) / radius
+
+    ball = ineq(lambda x: radius**2 - square(x))
+    res = ncg.minimize(f, np.zeros(3), constraints=ball, method=method)
+    assert res.success
+    assert_allclose(res.x / radius, -slope / np.linalg.norm(slope), atol=1e-3)
+    return res.nfev, max(lengths)
+
+
+@needs_scipy
+@pytest.mark.parametrize("radius", [0.5, 1, 2])
+def test_the_error_of_a_difference_is_not_taken_for_a_slope_that_sets_the_units(radius):
+    assert max(from_the_centre_of_a_ball(radius, seed, None)[1] for seed in range(4)) < 15
+
+
+@pytest.mark.parametrize("radius", [0.3, 1, 30, 1000])
+@pytest.mark.parametrize("level", [0, 1])
+def test_the_penalty_of_a_ball_is_neither_a_wall_nor_stiffened_in_vain(radius, level):
+    calls = [from_the_centre_of_a_ball(radius, seed, "lbfgs", level)[0] for seed in range(6)]
+    assert max(calls) < 1000
