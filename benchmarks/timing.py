@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
+from threadpoolctl import threadpool_limits
+
 
 def best_times(calls: Sequence[Callable[[], object]], repeats: int) -> list[float]:
     """Interleaved, so that a slow spell of the machine falls on all alike."""
@@ -19,12 +21,13 @@ def best_times(calls: Sequence[Callable[[], object]], repeats: int) -> list[floa
 def least_times(calls: Sequence[Callable[[], object]], rounds: int, each: int) -> list[float]:
     """Of the process, interleaved, so that other work on the machine matters little."""
     best = [math.inf] * len(calls)
-    for _ in range(rounds):
-        for index, call in enumerate(calls):
-            start = time.process_time()
-            for _ in range(each):
-                call()
-            best[index] = min(best[index], (time.process_time() - start) / each)
+    with threadpool_limits(1):  # an idle BLAS thread spins, and the next call would pay for it
+        for _ in range(rounds):
+            for index, call in enumerate(calls):
+                start = time.process_time()
+                for _ in range(each):
+                    call()
+                best[index] = min(best[index], (time.process_time() - start) / each)
     return best
 
 

@@ -15,6 +15,6 @@ multiplies each variable and constraint by up to 10^±2 and f by 10^±4, and `aw
 SLSQP's on the plain form, over the problems that both get right. A run that takes 5,000 calls is
 stopped, and fails.
 
-Times are of the process. A peer on a large problem gets f divided by its least value and tight
-tolerances, and is timed to its first iterate with f and the constraints right to 1e-6.
+Times are of the process, on one thread. A peer on a large problem gets f divided by its least value
+and tight tolerances, and is timed to its first iterate with f and the constraints right to 1e-6.
 """

@@ -4,6 +4,8 @@ import argparse
 import warnings
 from collections.abc import Sequence
 
+from threadpoolctl import threadpool_limits
+
 from . import __doc__ as method
 from . import small, speed
 from .problem import FORMS
@@ -24,7 +26,7 @@ def main(words: Sequence[str] | None = None) -> None:
     parser.add_argument("--n", type=int, default=1000, help="variables, for large")
     parser.add_argument("--seed", type=int, default=0, help="for units, starts and data")
     args = parser.parse_args(words)
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         match args.question:
             case "small":
                 derivatives = [args.derivatives == "with"] if args.derivatives else [True, False]

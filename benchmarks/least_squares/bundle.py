@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 import scipy.sparse
+from threadpoolctl import threadpool_limits
 
 import ncg
 
@@ -66,9 +67,10 @@ def compare(path: str) -> None:
     }
     print_header("", "seconds", "sum of squares", "Jacobians", "ending")
     for label, (solve, options) in runs.items():
-        start = time.process_time()
-        result = solve(residuals, x0, jac_sparsity=pattern, **options)
-        seconds = time.process_time() - start
+        with threadpool_limits(1):
+            start = time.process_time()
+            result = solve(residuals, x0, jac_sparsity=pattern, **options)
+            seconds = time.process_time() - start
         print_row(
             label, f"{seconds:.2f}", f"{2 * result.cost:.1f}", result.njev, result.message[:40]
         )
