@@ -34,7 +34,7 @@ def draw_cutest(ax: Axes) -> None:
         for spec, runs in runner.outcomes(MINIMISERS, problems).items()
     }
     recolour(plot_profile(costs, ax=ax, label="calls of f and g"))
-    ax.set_title("CUTEst, with a gradient and gtol: higher is better")
+    ax.set_title("CUTEst, with gtol: higher is better")
 
 
 def draw_nist(ax: Axes) -> None:
