@@ -181,7 +181,8 @@ class Search:
             if reason := (self._rescue if is_rescue else self._rounds)(engine, point, units, first):
                 return reason
             assert self.best is not None
-            if self.best.verdict.holds(_LENIENCY):
+            may_mend = self.best.verdict.excess > 1 and engine is not engines[-1]
+            if self.best.verdict.holds(_LENIENCY) and not may_mend:
                 return "minimum"
             if self.kinks >= _MOST_KINKS:
                 break

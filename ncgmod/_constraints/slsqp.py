@@ -27,6 +27,7 @@ _MISFIT = 1e4  # a gradient that has grown so much ends the round
 _FAR = 30  # as does a move of so many sizes
 _MANY_TRIALS, _MOST_CRAWLS = 3, 6  # so many long searches in a row show that its steps are no good
 _NEARLY = 1e4  # times the violation that is allowed; one projection removes it
+_MINUTE = 1e-4  # of a size: a step so short gains about the square of that
 _ON_BOUND = 1e-12  # of a size: SLSQP's steps to a bound miss it by a few roundings
 _STRIDE, _GROWTH = 3, 4  # as in csrc/measure/reach.h
 
@@ -103,9 +104,21 @@ class _Round:
     def _scaled_values(self, point: Point) -> Array:
         return np.asarray((point.values - self.level) / self.units.rows)
 
+    def _is_futile(self) -> bool:
+        """Whether the trial just refused was so short that only the slopes' errors can be to blame.
+
+        SLSQP would shorten it ten times, and then search again from the same slopes.
+        """
+        if not (self.trials and (refused := self.trial[1])):
+            return False
+        is_minute = (np.abs(refused.x - self.point.x) < _MINUTE * self.units.sizes).all()
+        return is_minute and excess_of(self.functions, self.point, self.units) <= _NEARLY
+
     def place(self, z: Array) -> tuple[Point | None, Array]:
         """With the values for SLSQP, whose search backs off from an infinite f."""
         if (key := z.tobytes()) != self.trial[0]:
+            if self._is_futile():
+                raise _RoundOver
             point = self._visit(z)
             self.trials += 1
             values = self._scaled_values(point or self.point)

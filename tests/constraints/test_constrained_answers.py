@@ -301,3 +301,29 @@ def test_the_error_of_a_difference_is_not_taken_for_a_slope_that_sets_the_units(
 def test_the_penalty_of_a_ball_is_neither_a_wall_nor_stiffened_in_vain(radius, level):
     calls = [from_the_centre_of_a_ball(radius, seed, "lbfgs", level)[0] for seed in range(6)]
     assert max(calls) < 1000
+
+
+@needs_scipy
+def test_slsqp_does_not_search_on_where_only_the_errors_of_differences_are_left():
+    """Hock and Schittkowski's problem 22, whose answer is (1, 1), far from the origin."""
+    calls = []
+    for origin in np.random.default_rng(0).uniform(1e4, 3e4, (12, 2)):
+        res = ncg.minimize(
+            lambda x, o=origin: square(x - o - [2, 1]),
+            origin + 2,
+            constraints=ineq(lambda x, o=origin: [2 - sum(y := x - o), y[1] - y[0] ** 2]),
+        )
+        assert res.success
+        assert_allclose(res.x - origin, 1, 1e-6)
+        calls.append(res.nfev)
+    assert np.mean(calls) < 45
+
+
+@needs_scipy
+def test_a_violation_that_slsqp_leaves_is_excused_only_after_the_other_engine(monkeypatch):
+    def stalls(self, *_):
+        return self.functions.at(np.array([0.5, 0.5 + 1e-7]))
+
+    monkeypatch.setattr("ncg._constraints.slsqp.Slsqp.run", stalls)
+    res = ncg.minimize(square, twice, [2.0, 1.0], constraints=ON_LINE)
+    assert (res.success, res.maxcv < 1e-8) == (True, True)
