@@ -61,16 +61,19 @@ bool ncg_linear_is_suspect(const ncg_linear_column *column) {
            (column->diagnosis.stalled_askew || column->best.diverged || column->best.distrusts_x);
 }
 
-/* As against one that has also lost what it had gained before a restart. */
-static bool only_ran_out(const ncg_linear_column *column) {
-    const bool has_lost_ground =
-        column->has_restarted && column->report.residual > CLEAR_RATIO * column->best.residual;
-    return column->report.ending == NCG_LINEAR_MAXITER && !has_lost_ground;
+/* As against one that has lost what it had gained before a restart, or has spent an ample budget on
+ * restarts. */
+static bool only_ran_out(const ncg_linear *solver, const ncg_linear_column *column) {
+    const ncg_linear_report *report = &column->report;
+    const bool is_hindered =
+        column->has_restarted && (report->residual > CLEAR_RATIO * column->best.residual ||
+                                  report->nit >= AMPLE_BUDGET * solver->order);
+    return report->ending == NCG_LINEAR_MAXITER && !is_hindered;
 }
 
 bool ncg_linear_wants_diagnosis(const ncg_linear *solver, const ncg_linear_column *column) {
     const int64_t nit = column->report.nit;
-    if (only_ran_out(column)) {
+    if (only_ran_out(solver, column)) {
         return !is_progressing(column) &&
                (solver->explain || nit >= LONG_RUN || nit >= solver->order);
     }
@@ -118,14 +121,15 @@ static bool is_singular(const ncg_linear *solver, const ncg_linear_column *colum
 
 /* After k steps a run has resolved eigenvalues down to about 1 / k^2 of the largest. Less asymmetry
  * than that cannot have held it back yet. */
-static bool is_askew(const ncg_linear_column *column) {
+static bool is_askew(const ncg_linear *solver, const ncg_linear_column *column) {
     const double nit = (double)column->report.nit;
-    return column->symmetry.asymmetry > (only_ran_out(column) ? 1 / (nit * nit) : 0);
+    return column->symmetry.asymmetry > (only_ran_out(solver, column) ? 1 / (nit * nit) : 0);
 }
 
 static void find_cause(const ncg_linear *solver, ncg_linear_column *column) {
     ncg_linear_report *report = &column->report;
-    const bool has_failed = report->ending != NCG_LINEAR_RUNNING, ran_out = only_ran_out(column);
+    const bool has_failed = report->ending != NCG_LINEAR_RUNNING,
+               ran_out = only_ran_out(solver, column);
     const bool is_lost = has_failed || (column->best.diverged && ncg_linear_has_soared(column));
     const bool was_distant = column->last_gain > CLEAR_RATIO * true_norm(column->b);
     if (!has_failed && was_distant &&
@@ -141,7 +145,7 @@ static void find_cause(const ncg_linear *solver, ncg_linear_column *column) {
     } else if (!ran_out &&
                column->best.residual <= ROUNDING_OF_A_RUN * rounding(solver, column, a_norm)) {
         report->ending = is_lost ? NCG_LINEAR_ROUNDING : report->ending;
-    } else if (is_askew(column) && (is_lost || column->diagnosis.stalled_askew)) {
+    } else if (is_askew(solver, column) && (is_lost || column->diagnosis.stalled_askew)) {
         blame(column, NCG_LINEAR_NOT_SYMMETRIC, column->symmetry.culprit);
         report->evidence = column->symmetry.asymmetry;
     } else if (has_failed && report->sign_change && report->ending != NCG_LINEAR_INDEFINITE &&
@@ -161,7 +165,7 @@ static ncg_linear_request conclude(ncg_linear *solver) {
             column->diagnosis.excused = true;
             column->task = VERIFY;
         } else {
-            column->task = prefers_best && !only_ran_out(column) ? RESTORE : NONE;
+            column->task = prefers_best && !only_ran_out(solver, column) ? RESTORE : NONE;
         }
     }
     return end_task(solver);
@@ -210,7 +214,7 @@ static ncg_linear_request find_witness(ncg_linear *solver) {
 
 ncg_linear_request ncg_linear_diagnose(ncg_linear *solver) {
     EACH_SELECTED (solver, column) {
-        if (!only_ran_out(column)) {
+        if (!only_ran_out(solver, column)) {
             return ncg_linear_with_spare(solver, find_witness);
         }
     }

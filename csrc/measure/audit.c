@@ -95,6 +95,11 @@ static void suspect_noise(ncg_meter *m, double level) {
     m->suspected_noise = level;
 }
 
+/* Whether noise that was only blamed, and is no trifle, is all that makes f look level. */
+static bool rests_on_blame(const ncg_meter *m) {
+    return m->former_noise > 0 && !is_slight(m, ncg_noise_here(m) / NCG_SLIGHT_SHARE);
+}
+
 /* Whether f has a cubic term that wider steps may yet let win. At an inflection it soon does. */
 static bool leans(const ncg_meter *m) {
     const ncg_rung wide = m->line.rungs[0], narrow = m->line.rungs[1];
@@ -108,12 +113,15 @@ static bool leans(const ncg_meter *m) {
 static void judge_roughness(ncg_meter *m) {
     const ncg_rung *rungs = m->line.rungs;
     const double near = misfit_after(&m->line, 2), growth = misfit_after(&m->line, 1) / near;
-    const bool slackens =
-        2 * fabs(rungs[0].bend / rungs[1].bend) < fabs(rungs[1].bend / rungs[2].bend);
+    const double widening = fabs(rungs[0].bend / rungs[1].bend);
+    const bool slackens = 2 * widening < fabs(rungs[1].bend / rungs[2].bend);
+    const bool leaps_from_straight =
+        fabs(rungs[2].bend) <= allowance(m) &&
+        widening * allowance(m) < NCG_SLIGHT_SHARE * fabs(rungs[1].bend);
     if (!m->model.is_audited) {
         return;
     }
-    if (corners_disagree(m) && (slackens || growth < SMOOTH_GROWTH)) {
+    if (leaps_from_straight || (corners_disagree(m) && (slackens || growth < SMOOTH_GROWTH))) {
         suspect_noise(m, m->model.bend);
     } else if (growth < SMOOTH_GROWTH || m->former_noise > 0) {
         suspect_noise(m, growth < NOISE_GROWTH ? near / 16 : 0);
@@ -143,6 +151,9 @@ ncg_ask ncg_audit(ncg_meter *m, int *at) {
         NCG_AWAIT(2, ncg_gauge_noise(m, at + 1, false))
     }
     if (!aim(m)) {
+        if (rests_on_blame(m)) {
+            suspect_noise(m, 0);
+        }
         return NCG_MEASURED;
     }
     NCG_AWAIT(3, take_wider_rung(m, at + 1))
@@ -154,7 +165,7 @@ ncg_ask ncg_audit(ncg_meter *m, int *at) {
     if (m->model.shape == NCG_KINK || is_parabola_by_values(m)) {
         return NCG_MEASURED;
     }
-    if (!ncg_has_gained(m)) {
+    if (!(ncg_has_gained(m) && is_slight(m, line->rungs[0].bend))) { /* else it is followed down */
         NCG_AWAIT(5, take_wider_rung(m, at + 1))
         judge_roughness(m);
     }
@@ -164,7 +175,10 @@ ncg_ask ncg_audit(ncg_meter *m, int *at) {
     while (leans(m)) {
         NCG_AWAIT(6, take_wider_rung(m, at + 1))
     }
-    if (is_slight(m, line->rungs[0].bend)) {
+    if (line->count > 3 && corners_disagree(m)) {
+        judge_roughness(m); /* on the first three, a break may have passed for a cubic */
+    }
+    if (m->model.shape != NCG_KINK && is_slight(m, line->rungs[0].bend)) {
         NCG_AWAIT(7, ncg_follow_down(m, at + 1))
     }
     NCG_END;

@@ -43,11 +43,14 @@ def test_any_columns_that_span_it(dtype):
     assert f"{res.inconsistency:.3g}" in res.message
 
 
-def test_a_tolerance_beyond_reach_does_not_lead_to_divergence():
-    A, b = laplacian(200, 1, neumann=True), np.linspace(0, 1, 200) ** 2
-    res = ncg.solve(A, b, rtol=0, nullspace=np.ones(200), history=True)
+@pytest.mark.parametrize("n", range(140, 210, 5))
+@pytest.mark.parametrize("power", [2, 3])
+def test_a_tolerance_beyond_reach_does_not_lead_to_divergence(n, power):
+    """Some of these use up `maxiter` on restarts that gain by luck."""
+    A, b = laplacian(n, 1, neumann=True), np.linspace(0, 1, n) ** power
+    res = ncg.solve(A, b, rtol=0, nullspace=np.ones(n), history=True)
     assert res.reason == "rounding"
-    assert res.history.residual[200:].max() < 1e-10
+    assert res.history.residual[n:].max() < 1e-10
 
 
 @pytest.mark.parametrize("size", [0, 0.1, 1e-170, 1e170])

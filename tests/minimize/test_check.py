@@ -234,7 +234,8 @@ def solve_with_penalty(n, weight, seed, *, floor):
     centre = rng.normal(size=n) + 3
 
     def f(x):
-        return (x - centre) @ (x - centre) + weight * max(x.sum() - 1, floor) ** 2
+        # No BLAS, whose rounding would send each seed another way on another machine.
+        return np.sum((x - centre) ** 2) + weight * max(x.sum() - 1, floor) ** 2
 
     return ncg.minimize(f, rng.normal(size=n)), weight * (centre.sum() - 1) ** 2 / (1 + n * weight)
 
@@ -245,7 +246,19 @@ def test_the_foot_of_a_steep_penalty_is_no_minimum(n, seeds):
     assert not any(res.success and res.fun > 1.0001 * least for res, least in runs)
 
 
-@pytest.mark.parametrize(("n", "weight", "seed"), [(2, 1e8, 16), (3, 1e8, 73), (2, 1e10, 373)])
+@pytest.mark.parametrize(
+    ("n", "weight", "seed"),
+    [
+        pytest.param(2, 1e10, 145, id="the line is straighter than the model"),
+        pytest.param(2, 1e10, 689, id="the line is a parabola, but the corners disagree"),
+        pytest.param(2, 1e10, 642, id="the bend grows less on the widest rung"),
+        pytest.param(2, 1e10, 1892, id="the bend leaps from nothing"),
+        pytest.param(2, 1e10, 598, id="three rungs pass for a cubic"),
+        pytest.param(2, 1e10, 2092, id="the line is lower on one side, and soars on the other"),
+        pytest.param(2, 1e10, 124, id="noise that was blamed silences every axis"),
+        pytest.param(3, 1e8, 259, marks=pytest.mark.xfail(strict=True, reason="a known limit")),
+    ],
+)
 def test_a_foot_that_one_line_misses_or_takes_for_smooth_is_no_minimum(n, weight, seed):
     res, least = solve_with_penalty(n, weight, seed, floor=0)
     assert not res.success or res.fun < 1.0001 * least

@@ -25,9 +25,9 @@ FAMILIES = {
     "huge_start": (range(2, 4), 1500),
     "wall": (range(60), 125),
     "inflection": ([*range(21), 43, 63], 90),
-    "skew_normal": ([*range(5), 23], 200),
+    "skew_normal": (range(5), 200),
     "noise_among_many": ([5, 9, 12, 41], 900),
-    "separation": ([0, 1, 21], 600),
+    "separation": ([0, 1, 21, 28, 139], 600),
     "dose_response": ([22, 34, 59], 200),
     "factors_from_zero": (range(2), 1200),
     "noisy_redundancy": (range(20), 55),
@@ -43,3 +43,12 @@ def test_every_run_is_right_at_a_fair_cost(name):
     runs = {seed: getattr(hazards, name)(np.random.default_rng(seed)) for seed in seeds}
     assert [seed for seed, (_, is_right) in runs.items() if not is_right] == []
     assert np.mean([res.nfev + res.njev for res, _ in runs.values()]) <= most_calls
+
+
+def test_a_skewness_that_runs_to_infinity_ends_at_the_half_normal_fit():
+    """The limit has an edge at the least datum, so rounding decides whether a kink is reported."""
+    res, _ = hazards.skew_normal(np.random.default_rng(23))
+    rng = np.random.default_rng(23)
+    data = np.abs(rng.normal(size=30)) + 0.7 * rng.normal(size=30)
+    assert res.fun == pytest.approx(15 * np.log(np.mean((data - data.min()) ** 2)) + 15)
+    assert ("does not determine x[2]" if res.success else "kink") in res.message
