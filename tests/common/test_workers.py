@@ -22,6 +22,12 @@ multiprocessing.set_start_method("fork")
 """
 
 
+@pytest.fixture(autouse=True)
+def _as_if_no_other_test_had_started_jax(monkeypatch):
+    """Otherwise the first point is evaluated in this process, and `os._exit` would end it."""
+    monkeypatch.setattr("ncg._common.workers._library_lost_in_a_fork", lambda: None)
+
+
 class Unpicklable(Exception):
     def __init__(self, one, other):
         super().__init__(one + other)
