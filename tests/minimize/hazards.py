@@ -237,7 +237,8 @@ def separation(rng):
     """A logistic regression whose classes a plane divides. It is smooth, but no parabola."""
     design = rng.normal(size=(30, rng.integers(2, 6)))
     design *= np.sign(design @ rng.normal(size=design.shape[1]))[:, None]
-    res = ncg.minimize(lambda x: 7 + np.logaddexp(0, -design @ x).sum(), np.zeros(design.shape[1]))
+    x0 = np.zeros(design.shape[1])
+    res = ncg.minimize(lambda x: 7 + np.logaddexp(0, -(design * x).sum(axis=1)).sum(), x0)
     return res, res.success and res.fun < 7 + 1e-5
 
 
