@@ -61,13 +61,17 @@ bool ncg_linear_is_suspect(const ncg_linear_column *column) {
            (column->diagnosis.stalled_askew || column->best.diverged || column->best.distrusts_x);
 }
 
+static bool had_ample_budget(const ncg_linear *solver, const ncg_linear_column *column) {
+    return column->report.nit >= AMPLE_BUDGET * solver->order;
+}
+
 /* As against one that has lost what it had gained before a restart, or has spent an ample budget on
  * restarts. */
 static bool only_ran_out(const ncg_linear *solver, const ncg_linear_column *column) {
     const ncg_linear_report *report = &column->report;
     const bool is_hindered =
         column->has_restarted && (report->residual > CLEAR_RATIO * column->best.residual ||
-                                  report->nit >= AMPLE_BUDGET * solver->order);
+                                  had_ample_budget(solver, column));
     return report->ending == NCG_LINEAR_MAXITER && !is_hindered;
 }
 
@@ -149,7 +153,7 @@ static void find_cause(const ncg_linear *solver, ncg_linear_column *column) {
         blame(column, NCG_LINEAR_NOT_SYMMETRIC, column->symmetry.culprit);
         report->evidence = column->symmetry.asymmetry;
     } else if (has_failed && report->sign_change && report->ending != NCG_LINEAR_INDEFINITE &&
-               (!ran_out || report->nit >= AMPLE_BUDGET * solver->order)) {
+               (!ran_out || had_ample_budget(solver, column))) {
         blame(column, NCG_LINEAR_INDEFINITE, report->sign_changer);
         report->evidence = -1;
     }

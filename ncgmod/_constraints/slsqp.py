@@ -104,6 +104,9 @@ class _Round:
     def _scaled_values(self, point: Point) -> Array:
         return np.asarray((point.values - self.level) / self.units.rows)
 
+    def _is_nearly_feasible(self) -> bool:
+        return excess_of(self.functions, self.point, self.units) <= _NEARLY
+
     def _is_futile(self) -> bool:
         """Whether the trial just refused was so short that only the slopes' errors can be to blame.
 
@@ -112,7 +115,7 @@ class _Round:
         if not (self.trials and (refused := self.trial[1])):
             return False
         is_minute = (np.abs(refused.x - self.point.x) < _MINUTE * self.units.sizes).all()
-        return is_minute and excess_of(self.functions, self.point, self.units) <= _NEARLY
+        return is_minute and self._is_nearly_feasible()
 
     def place(self, z: Array) -> tuple[Point | None, Array]:
         """With the values for SLSQP, whose search backs off from an infinite f."""
@@ -144,7 +147,7 @@ class _Round:
     def _is_settled(self, before: Point) -> bool:
         """SLSQP would go on until the violation is as small as its accuracy, which may be never."""
         is_level = abs(self.point.f - before.f) <= self.accuracy * self.units.rows[0]
-        return is_level and excess_of(self.functions, self.point, self.units) <= _NEARLY
+        return is_level and self._is_nearly_feasible()
 
     def slopes(self, z: Array) -> Array:
         before = self.point

@@ -88,20 +88,18 @@ def _escape(surface: Surface, fields: dict[str, Any], enough: float) -> Point | 
     return surface.place(found["x"]) if found["fun"] < surface.level - enough else None
 
 
-def _newton(surface: Surface, fields: dict[str, Any]) -> Point | None:
+def _onward(surface: Surface, newton: Array, promised: float) -> Point | None:
     """Where Newton's step leads, if that is within the sizes and gains half of what is promised."""
-    t = np.clip(Model(fields).newton_step(), surface.lower, surface.upper)
-    is_kept = np.abs(t).max() <= 1 and surface.value(t) < surface.level - fields["promised"] / 2
+    t = np.clip(newton, surface.lower, surface.upper)
+    is_kept = np.abs(t).max() <= 1 and surface.value(t) < surface.level - promised / 2
     return surface.place(t) if is_kept else None
 
 
-def _read(fields: dict[str, Any], surface: Surface) -> tuple[float, Array | None]:
+def _read(fields: dict[str, Any]) -> tuple[float, Array | None]:
     """The largest curvature along an axis, and Newton's step if the model is whole."""
     scales = fields["scales"][fields["scales"] > 0]
     curvature = float(np.max(fields["bend"] / scales**2, initial=0))
-    if fields["steps"] is None:
-        return curvature, None
-    return curvature, np.abs(surface.basis @ Model(fields).newton_step())
+    return curvature, None if fields["steps"] is None else Model(fields).newton_step()
 
 
 def judge(functions: Functions, point: Point, units: Units, is_worth_it: float = 1) -> Verdict:
@@ -114,7 +112,7 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
         return Verdict(active.multipliers, excess, math.inf, optimality=optimality)
     noise = float(np.append(1, active.noise_weights) @ noises)
     gain, scale, softness, beyond, is_short = active.gap, active.force, 0.0, None, True
-    fields, is_small = None, False
+    fields, newton, onward, is_small = None, None, None, False
     surface = Surface(
         functions, point, active, active.is_firm, sizes, np.minimum(sizes, functions.reach)
     )
@@ -136,7 +134,8 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
             audits=not (is_level and functions.is_exact),  # then a kink would change nothing
         )
         shape, noise = fields["shape"], max(noise, fields["noise"])
-        curvature, step = _read(fields, surface)
+        curvature, newton = _read(fields)
+        step = None if newton is None else np.abs(surface.basis @ newton)
         scale, promised = max(scale, curvature), fields["promised"]
         lengths = np.clip(np.abs(point.x), _ZERO_SHARE * sizes, sizes)
         is_short = step is None or bool((step <= _SHORT_STEP * lengths).all())
@@ -154,11 +153,9 @@ def judge(functions: Functions, point: Point, units: Units, is_worth_it: float =
     is_rough = bool(fields and fields["shape"] == "kink")
     if fields and may_fall(fields) and shortfall <= is_worth_it:
         beyond = _escape(surface, fields, 2 * gain + allowed + SETTLED * scale)
-    verdict = Verdict(
-        active.multipliers, excess, shortfall, gain, scale, optimality, softness, beyond, is_rough
-    )
     # The model is paid for, and knows a narrow valley better than an engine that starts afresh.
-    is_model_short = fields and fields["steps"] is not None and fields["promised"] > gain / 2
-    if fields and is_model_short and shortfall > 1 and not beyond:
-        return verdict._replace(onward=_newton(surface, fields))
-    return verdict
+    is_unfinished = shortfall > 1 and not beyond
+    if is_unfinished and fields and newton is not None and fields["promised"] > gain / 2:
+        onward = _onward(surface, newton, fields["promised"])
+    measures = excess, shortfall, gain, scale, optimality, softness
+    return Verdict(active.multipliers, *measures, beyond, is_rough, onward)

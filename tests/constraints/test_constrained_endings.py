@@ -123,6 +123,16 @@ def test_a_flat_logarithm_at_zero_is_not_thrown_out_of_range(method):
     assert res.x[2] == pytest.approx(math.log(3), abs=0.01)
 
 
+@needs_scipy
+@pytest.mark.xfail(strict=True, raises=OverflowError, reason="it drifts, and its reach grows")
+def test_a_logarithm_with_almost_no_effect_is_not_thrown_out_of_range():
+    def f(x):
+        return 1 + square(x[:2]) + 1e-8 * (math.exp(x[2]) - 3 * x[2])
+
+    for start in np.random.default_rng(0).uniform(0.5, 3, (100, 2)):
+        assert ncg.minimize(f, [*start, 0], constraints=ON_LINE).fun == pytest.approx(1.5, 1e-3)
+
+
 @pytest.mark.parametrize("method", ENGINES)
 def test_a_soft_slope_beside_a_stiff_direction_is_no_minimum(method):
     res = ncg.minimize(

@@ -209,9 +209,13 @@ def inflection(rng):
     return res, res.success and res.fun < 2 - lean**4 / 12 + 1e-6
 
 
+def skewed_data(rng):
+    return np.abs(rng.normal(size=30)) + 0.7 * rng.normal(size=30)
+
+
 def skew_normal(rng):
     """The best normal fit is an inflection of the likelihood, along no axis."""
-    data = np.abs(rng.normal(size=30)) + 0.7 * rng.normal(size=30)
+    data = skewed_data(rng)
     log_cdf = np.vectorize(lambda z: math.log(math.erfc(-z / math.sqrt(2)) / 2 + 1e-300))
 
     def fg(p):

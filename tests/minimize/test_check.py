@@ -249,6 +249,9 @@ def test_the_foot_of_a_steep_penalty_is_no_minimum(n, seeds):
 @pytest.mark.parametrize(
     ("n", "weight", "seed"),
     [
+        (2, 1e8, 16),
+        (3, 1e8, 73),
+        (2, 1e10, 373),
         pytest.param(2, 1e10, 145, id="the line is straighter than the model"),
         pytest.param(2, 1e10, 689, id="the line is a parabola, but the corners disagree"),
         pytest.param(2, 1e10, 642, id="the bend grows less on the widest rung"),

@@ -48,8 +48,7 @@ def test_every_run_is_right_at_a_fair_cost(name):
 def test_a_skewness_that_runs_to_infinity_ends_at_the_half_normal_fit():
     """The limit has an edge at the least datum, so rounding decides whether a kink is reported."""
     res, _ = hazards.skew_normal(np.random.default_rng(23))
-    rng = np.random.default_rng(23)
-    data = np.abs(rng.normal(size=30)) + 0.7 * rng.normal(size=30)
+    data = hazards.skewed_data(np.random.default_rng(23))
     assert res.fun == pytest.approx(15 * np.log(np.mean((data - data.min()) ** 2)) + 15)
     assert ("does not determine x[2]" if res.success else "kink") in res.message
 
