@@ -126,6 +126,13 @@ def test_a_width_that_has_overflowed_is_not_stepped_by():
         assert one_run(3266, ("minzigzag", "grippo-lucidi")) not in ("gtol", "minimum")
 
 
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the wild value is believed")
+def test_a_value_that_is_wildly_low_by_a_fault_is_no_minimum():
+    with np.errstate(all="ignore"):
+        for seed in 120470, 123921, 127643:
+            one_run(seed)
+
+
 @pytest.mark.parametrize("block", range(10))
 def test_faults_never_crash_hang_or_mislead(block):
     outcomes = set()
